@@ -1,0 +1,73 @@
+"""Reading users' files as text, and writing ours atomically."""
+
+import codecs
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+from qnats.errors import QnatsError, TooLargeError, shown
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    file = Path(path)
+    try:
+        if not file.is_file():
+            raise QnatsError(f"{'this is not a' if file.exists() else 'there is no such'} file. Check the path")
+        if (size := file.stat().st_size) > limit:
+            raise TooLargeError(f"the file has {size / 2**20:,.0f} MiB; the limit is {limit // 2**20} MiB. Trim it")
+        return file.read_bytes()
+    except OSError as error:
+        raise QnatsError(f"the file cannot be read ({error.strerror}). Check its path and permissions") from None
+
+
+def decode(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
+    """The text, with plain line ends, and whether its encoding was a guess."""
+    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:2000]
+    if encoding is None and head.count(0) > len(head) / 8:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(candidate)
+        except UnicodeError:
+            continue
+        except LookupError:
+            raise QnatsError(f"{shown(encoding)} is not an encoding. Use a name such as cp1250") from None
+        text = text.removeprefix("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        if "\0" not in text:
+            return text, encoding is None and candidate != "utf-8"
+    raise QnatsError(f"the file is not {encoding or 'UTF-8, UTF-16 or Windows-1252'} text. Save it as UTF-8")
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Readers see the old file or the whole new one, whatever happens meanwhile."""
+    data = content.encode() if isinstance(content, str) else content
+    target = Path(path)
+    draft = target.resolve().parent / f".qnats-{secrets.token_hex(6)}.tmp"
+    try:
+        if target.exists() and not target.is_file():  # a pipe or a device must not be replaced
+            target.write_bytes(data)
+            return
+        try:
+            with draft.open("xb") as stream:
+                stream.write(data)
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target.resolve())
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise QnatsError(f"cannot be written ({error.strerror}). Choose another path", file=str(path)) from None

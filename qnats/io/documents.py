@@ -1,0 +1,119 @@
+"""YAML, JSON and TOML text to and from plain dictionaries, within limits."""
+
+import io
+import json
+import tomllib
+import warnings
+from collections import Counter
+from typing import Any
+
+from qnats.errors import QnatsError, TooLargeError, shown
+
+MAX_DEPTH = 32
+MAX_VALUES = 5_000_000
+SUFFIXES = (".yaml", ".yml", ".json", ".toml")
+
+_TOO_DEEP = f"the file nests more than {MAX_DEPTH} levels deep. Flatten it"
+
+
+def parse(text: str, suffix: str) -> Any:
+    if not text.strip():
+        return None
+    try:
+        if suffix == ".json":
+            document = json.loads(text, object_pairs_hook=_without_repeats)
+        else:
+            document = tomllib.loads(text) if suffix == ".toml" else _parse_yaml(text)
+        _check_depth(document, MAX_DEPTH)
+    except QnatsError:
+        raise
+    except RecursionError:
+        raise TooLargeError(_TOO_DEEP) from None
+    except (ValueError, TypeError, KeyError) as error:
+        raise QnatsError(f"the file is malformed: {error}. Correct it there") from None
+    return document
+
+
+def render(document: dict[str, Any], suffix: str) -> str:
+    if suffix == ".json":
+        return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
+    if suffix == ".toml":
+        import tomli_w
+
+        return tomli_w.dumps(document)
+    from ruamel.yaml import YAML
+
+    yaml, stream = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.width, yaml.default_flow_style = 110, None
+    yaml.representer.sort_base_mapping_type_on_output = False
+    yaml.dump(document, stream)
+    return stream.getvalue()
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(mapping := dict(pairs)) < len(pairs):
+        raise QnatsError(f"the key {shown(Counter(key for key, _ in pairs).most_common(1)[0][0])} is repeated. Keep one")
+    return mapping
+
+
+def _check_depth(value: object, allowed: int) -> None:
+    if isinstance(value, dict | list):
+        if allowed == 0:
+            raise TooLargeError(_TOO_DEEP)
+        for each in value.values() if isinstance(value, dict) else value:
+            _check_depth(each, allowed - 1)
+
+
+def _parse_yaml(text: str) -> Any:
+    from ruamel.yaml import YAML, YAMLError
+
+    yaml = YAML(typ="safe", pure=True)
+    _check_brackets(text)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            root = yaml.compose(text)
+            if root is None:
+                return None
+            _expanded_size(root, {}, MAX_DEPTH)
+            return yaml.constructor.construct_document(root)
+    except YAMLError as error:
+        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or error
+        where = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
+        problem = str(problem).split(" with value")[0].splitlines()[0][:200]
+        hint = "Indent with spaces, not tabs" if "\\t" in problem else "Correct it there"
+        raise QnatsError(f"the YAML is malformed{where}: {problem}. {hint}") from None
+
+
+def _check_brackets(text: str) -> None:
+    # The scanner is quadratic in open brackets, so look before it starts.
+    depth = 0
+    for character in text:
+        depth = max(depth + (character in "[{") - (character in "]}"), 0)
+        if depth > 8 * MAX_DEPTH:
+            raise TooLargeError(_TOO_DEEP)
+
+
+def _expanded_size(node: Any, sizes: dict[int, int], allowed: int) -> int:
+    """The number of values once aliases are expanded, found without expanding them. Marks all keys as text."""
+    if isinstance(node.value, str):
+        return 1
+    if allowed == 0:
+        raise TooLargeError(_TOO_DEEP)
+    if id(node) not in sizes:
+        children = node.value
+        if node.id == "mapping":
+            children = [child for pair in node.value for child in pair]
+            _mark_names(node)
+        sizes[id(node)] = 1 + sum(_expanded_size(child, sizes, allowed - 1) for child in children)
+    if sizes[id(node)] > MAX_VALUES:
+        raise TooLargeError(f"the file's aliases expand to over {MAX_VALUES:,} values. Use fewer nested aliases")
+    return sizes[id(node)]
+
+
+def _mark_names(mapping: Any) -> None:
+    """A node called `1`, `007`, `true` or `null` keeps that name."""
+    for key, _ in mapping.value:
+        if not isinstance(key.value, str):
+            raise QnatsError(f"the key at line {key.start_mark.line + 1} is not a name. Put it in quotes")
+        if key.value != "<<":
+            key.tag = "tag:yaml.org,2002:str"

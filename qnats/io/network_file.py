@@ -1,0 +1,77 @@
+"""Load and save networks."""
+
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from qnats.errors import QnatsError, located, shown
+from qnats.files import PathLike, decode, read_bytes, write_atomically
+from qnats.io.documents import SUFFIXES, parse, render
+from qnats.model.network import Network
+
+MAX_BYTES = 16 * 2**20
+
+
+def load(path: PathLike) -> Network:
+    """Read and check a YAML, JSON or TOML network file."""
+    with located(file=path):
+        document = read_document(path)
+        if not isinstance(document, dict):
+            found = "is empty" if document is None else f"holds {shown(document)}"
+            raise QnatsError(f"the file {found}. A network needs `horizon:` and `nodes:`; see `qnats example`")
+        folder = Path(path).resolve().parent
+        return Network.model_validate(_with_tables(document, lambda file: str(folder / file)))
+
+
+def read_document(path: PathLike) -> Any:
+    text, _ = decode(read_bytes(path, MAX_BYTES))
+    return parse(text, Path(path).suffix.lower())
+
+
+def save(network: Network, path: PathLike) -> None:
+    """Write a network file, in the format that the name ends with. Tables stay references to their files."""
+    with located(file=path):
+        if (suffix := Path(path).suffix.lower()) not in SUFFIXES:
+            raise QnatsError(f"a network file's name ends with one of {', '.join(SUFFIXES)}")
+        write_atomically(path, network_text(network, suffix, Path(path).resolve().parent))
+
+
+def network_text(network: Network, suffix: str, folder: Path) -> str:
+    document = _with_tables(_writable({"version": 1, **network.to_dict()}), lambda file: _relative(file, folder))
+    return render(document, suffix)
+
+
+def _relative(file: str, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # another drive
+        return file
+
+
+def _with_tables(value: Any, relocate: Callable[[str], str]) -> Any:
+    """A copy of a document with the path of every table passed through `relocate`."""
+    if isinstance(value, list):
+        return [_with_tables(each, relocate) for each in value]
+    if not isinstance(value, dict):
+        return value
+    if isinstance(value.get("file"), str):
+        return {**value, "file": relocate(value["file"])}
+    return {key: _with_tables(each, relocate) for key, each in value.items()}
+
+
+def _writable(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_writable(each) for each in value]
+    if isinstance(value, dict):
+        written = {}
+        for key, each in value.items():
+            with located(key):
+                written[key] = None if each is None else _writable(each)
+        return {key: each for key, each in written.items() if each is not None}
+    if isinstance(value, float) and math.isinf(value):
+        return "inf"
+    if not isinstance(value, str | int | float):
+        raise QnatsError(f"a {type(value).__name__} cannot go into a file. Use a formula, steps, a file or a name")
+    return value

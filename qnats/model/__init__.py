@@ -1,0 +1,1 @@
+"""What users describe (frozen pydantic models), and its resolution into plain numbers (stations and curves)."""

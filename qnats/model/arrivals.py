@@ -1,0 +1,184 @@
+"""The forms that arrivals from outside can take."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
+
+from qnats.arrays import Floats
+from qnats.errors import QnatsError, TooLargeError, located
+from qnats.model.base import Listed, Model, Number, plain
+from qnats.model.curve import Curve
+from qnats.model.functions import Function, Steps, TimeFunction, as_function
+from qnats.model.resolve import Quantity, Resolver
+from qnats.model.source import MAX_PHASES, Move, Source, equilibrium
+from qnats.model.table import Table
+from qnats.model.tabulate import combine
+
+Functions = Annotated[tuple[TimeFunction, ...], Listed]
+Numbers = Annotated[tuple[Annotated[Number, Field(allow_inf_nan=False)], ...], Listed]
+
+
+class PhaseType(Model):
+    """A time-dependent phase-type process. Every entry may be a function of time."""
+
+    initial: Functions
+    """α: the probability of starting in each phase, at t = 0 and after each arrival."""
+    rates: Functions
+    """λ: the rate at which each phase is left."""
+    transitions: Annotated[tuple[Functions, ...], Listed]
+    """a: for each of the m phases, m + 1 probabilities: of each next phase, and last of an arrival."""
+
+    @model_validator(mode="after")
+    def _check_shapes(self) -> Self:
+        phases = _count_phases(self.rates, "rates")
+        _check_length(self.initial, phases, "initial")
+        _check_length(self.transitions, phases, "transitions")
+        for index, row in enumerate(self.transitions):
+            _check_length(row, phases + 1, "transitions", index)
+        return self
+
+    def source(self, resolver: Resolver) -> Source:
+        starts = _curves(resolver, self.initial, "probability", "initial")
+        rates = _curves(resolver, self.rates, "rate", "rates")
+        curves: dict[tuple[Curve, ...], int] = {}
+        moves: list[Move] = []
+
+        def add(left: int, entered: int, arrives: bool, *factors: Curve) -> None:
+            if weight := float(np.prod([factor.peak for factor in factors if factor.is_constant])):
+                varying = tuple(factor for factor in factors if not factor.is_constant)
+                moves.append((left, entered, arrives, curves.setdefault(varying, len(curves)), weight))
+
+        for left, row in enumerate(self.transitions):
+            *onward, absorbed = _curves(resolver, row, "probability", "transitions", left)
+            for entered, start in enumerate(starts):
+                add(left, entered, False, rates[left], onward[entered])
+                add(left, entered, True, rates[left], absorbed, start)
+        products = [_product(factors or (resolver.curve(1, "rate"),)) for factors in curves]
+        initial = np.array([start(0) for start in starts])
+        return Source.of_moves(initial / initial.sum(), moves, products)
+
+
+class MarkovianArrivals(Model):
+    """A Markovian arrival process (MAP)."""
+
+    d0: Annotated[tuple[Numbers, ...], Listed]
+    """Rates of moves between phases without an arrival; the diagonal makes the rows of d0 + d1 sum to 0."""
+    d1: Annotated[tuple[Numbers, ...], Listed]
+    """Rates of moves with an arrival."""
+    initial: Numbers | None = None
+    """The probability of each phase at t = 0. By default, equilibrium."""
+
+    @model_validator(mode="after")
+    def _check_generator(self) -> Self:
+        phases = _count_phases(self.d0, "d0")
+        _check_length(self.d1, phases, "d1")
+        for name, matrix in (("d0", self.d0), ("d1", self.d1)):
+            for index, row in enumerate(matrix):
+                _check_length(row, phases, name, index)
+        check_map(np.array(self.d0, float), np.array(self.d1, float))
+        if self.initial is not None:
+            _check_length(self.initial, phases, "initial")
+            if min(self.initial) < 0 or abs(sum(self.initial) - 1) > 1e-6:
+                raise QnatsError(f"{list(self.initial)} must be probabilities that sum to 1", ("initial",))
+        elif np.linalg.matrix_rank(np.add(self.d0, self.d1), 1e-10 * np.abs(self.d0).max()) < phases - 1:
+            raise QnatsError("the phases have more than one equilibrium. Give `initial`")
+        return self
+
+    def source(self, resolver: Resolver) -> Source:
+        d0, d1 = np.array(self.d0, float), np.array(self.d1, float)
+        initial = equilibrium(d0 + d1) if self.initial is None else np.array(self.initial, float)
+        moves = [(i, j, d is d1, 0, float(d[i, j])) for d in (d0, d1) for i, j in np.ndindex(d.shape)]
+        return Source.of_moves(initial / initial.sum(), moves, [resolver.curve(1, "rate")])
+
+
+class Arrivals(Model):
+    """Arrivals from outside: one of `rate`, `phase_type` and `map`. A bare function of time means `rate`."""
+
+    rate: TimeFunction | None = None
+    """The arrival rate."""
+    scv: Annotated[Number, Field(ge=1 / MAX_PHASES, le=10_000)] = 1.0
+    """With `rate`: the squared coefficient of variation of the gaps. 1 is Poisson, more is burstier."""
+    phase_type: PhaseType | None = None
+    """A time-dependent phase-type process."""
+    map: MarkovianArrivals | None = None
+    """A Markovian arrival process."""
+
+    @model_validator(mode="after")
+    def _check_one_form(self) -> Self:
+        forms = [key for key in ("rate", "phase_type", "map") if getattr(self, key) is not None]
+        if len(forms) != 1:
+            raise QnatsError(f"give exactly one of `rate`, `phase_type` and `map`, not {' and '.join(forms) or 'none'}")
+        if self.rate is None and self.scv != 1:
+            raise QnatsError(f"`scv` goes with `rate`. Remove it: `{forms[0]}` sets its own variability")
+        return self
+
+    def source(self, resolver: Resolver) -> Source:
+        if process := self.phase_type or self.map:
+            with located("phase_type" if self.phase_type else "map"):
+                return process.source(resolver)
+        assert self.rate is not None
+        with located("rate"):
+            return Source.renewal(resolver.curve(self.rate, "arrivals"), self.scv)
+
+
+def as_arrivals(value: Any) -> Arrivals:
+    if isinstance(value, PhaseType):
+        return Arrivals(phase_type=value)
+    if isinstance(value, MarkovianArrivals):
+        return Arrivals(map=value)
+    is_bare = not isinstance(value, Mapping | Arrivals) or (
+        isinstance(value, Mapping) and bool({"times", "values", "file", "data"} & value.keys())
+    )
+    if is_bare and isinstance(value, Mapping) and "scv" in value:
+        raise QnatsError("`scv` goes beside `rate`. Write {rate: {...}, scv: ...}")
+    return Arrivals(rate=as_function(value)) if is_bare else Arrivals.model_validate(value)
+
+
+AnyArrivals = Annotated[
+    Arrivals,
+    PlainValidator(as_arrivals, json_schema_input_type=Arrivals | float | str | Steps | Table),
+    PlainSerializer(plain),
+]
+
+
+def check_map(d0: Floats, d1: Floats) -> None:
+    """Raise unless (D0, D1), or each pair in a stack of them, is a Markovian arrival process."""
+    if not np.isfinite(d0 + d1).all():
+        raise QnatsError("d0 and d1 must hold finite numbers")
+    if (least := min(d1.min(), (d0 * (1 - np.eye(d0.shape[-1]))).min())) < 0:
+        raise QnatsError(f"there is a rate of {least:g}. Only the diagonal of d0 may be negative")
+    sums = (d0 + d1).sum(axis=-1)
+    if (off := np.abs(sums) > 1e-6 * np.abs(d0).max(axis=-1) + 1e-300).any():
+        row = np.argwhere(off)[0][-1]
+        raise QnatsError(f"row {row} of d0 + d1 sums to {sums[off][0]:g}. Set the diagonal of d0 so that it sums to 0")
+
+
+def _count_phases(items: Sequence[object], key: str) -> int:
+    if not 1 <= len(items) <= MAX_PHASES:
+        raise TooLargeError(f"there are {len(items)} phases. Use from 1 to {MAX_PHASES}", (key,))
+    return len(items)
+
+
+def _check_length(items: Sequence[object], expected: int, *place: str | int) -> None:
+    if len(items) != expected:
+        raise QnatsError(f"there are {len(items)} entries. The number of phases calls for {expected}", place)
+
+
+def _curves(resolver: Resolver, functions: Sequence[Function], quantity: Quantity, *place: str | int) -> list[Curve]:
+    curves = []
+    for index, function in enumerate(functions):
+        with located(*place, index):
+            curves.append(resolver.curve(function, quantity))
+    if quantity == "probability":
+        knots = np.unique(np.concatenate([curve.knots for curve in curves]))
+        times = np.concatenate([knots, knots[:-1] + 0.382 * np.diff(knots)])
+        total = np.sum([curve(times) for curve in curves], axis=0)
+        if abs(total[worst := np.argmax(np.abs(total - 1))] - 1) > 1e-6:
+            raise QnatsError(f"the probabilities sum to {total[worst]:g} at t = {times[worst]:g}. Make it 1", place)
+    return curves
+
+
+def _product(factors: tuple[Curve, ...]) -> Curve:
+    return factors[0] if len(factors) == 1 else combine(lambda *values: np.prod(values, axis=0), *factors)

@@ -1,0 +1,95 @@
+"""A function of time as every method sees it: piecewise polynomial, with its breakpoints as data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import comb
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qnats.arrays import Floats
+
+TERMS = 8
+UNLIMITED = 1e15  # stands for `inf` servers, so that kernels need no special case
+
+_TO_BERNSTEIN = np.array([[comb(i, j) / comb(TERMS - 1, j) for i in range(TERMS)] for j in range(TERMS)])
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A non-negative, right-continuous function on [0, horizon] that keeps its last value afterwards.
+
+    On piece i it is Σ_j coefficients[i, j] u^j, where u runs from 0 at knots[i] to 1 at knots[i + 1].
+    """
+
+    knots: Floats
+    coefficients: Floats
+
+    @classmethod
+    def steps(cls, knots: ArrayLike, values: ArrayLike, rises: ArrayLike = 0.0) -> "Curve":
+        """Piece i starts at values[i] and rises by rises[i] along its length. Equal flat neighbours merge."""
+        edges = np.asarray(knots, float)
+        coefficients = np.zeros((len(edges) - 1, TERMS))
+        coefficients[:, 0], coefficients[:, 1] = values, rises
+        return cls(edges, coefficients).merged()
+
+    @classmethod
+    def constant(cls, value: float, horizon: float) -> "Curve":
+        coefficients = np.zeros((1, TERMS))
+        coefficients[0, 0] = value
+        return cls(np.array([0.0, horizon]), coefficients)
+
+    def __call__(self, times: ArrayLike) -> Floats:
+        at = np.asarray(times, float)
+        if len(self.knots) == 2 and self.is_stepwise:
+            return np.full(at.shape, self.coefficients[0, 0])
+        piece = np.searchsorted(self.knots[1:-1], at, "right")
+        if self.is_stepwise:
+            return np.asarray(self.coefficients[piece, 0])
+        u = np.minimum((at - self.knots[piece]) / (self.knots[piece + 1] - self.knots[piece]), 1)
+        return np.maximum(np.polynomial.polynomial.polyval(u, self.coefficients.T[:, piece], tensor=False), 0.0)
+
+    @cached_property
+    def is_stepwise(self) -> bool:
+        return not self.coefficients[:, 1:].any()
+
+    @property
+    def is_constant(self) -> bool:
+        return len(self.knots) == 2 and self.is_stepwise
+
+    @cached_property
+    def jumps(self) -> Floats:
+        """The times at which the value changes abruptly."""
+        before, after = self.coefficients[:-1].sum(axis=1), self.coefficients[1:, 0]
+        noise = 0.0 if self.is_stepwise else 1e-6 * self.peak
+        return np.asarray(self.knots[1:-1][np.abs(before - after) > noise])
+
+    @cached_property
+    def ceilings(self) -> Floats:
+        """An upper bound on each piece: its largest Bernstein coefficient."""
+        return np.maximum((self.coefficients @ _TO_BERNSTEIN).max(axis=1), 0.0)
+
+    @property
+    def peak(self) -> float:
+        return float(self.ceilings.max())
+
+    def integral(self, times: ArrayLike) -> Floats:
+        """The area under the curve from 0 to each of `times`, which lie within the horizon."""
+        at, widths = np.asarray(times, float), np.diff(self.knots)
+        primitive = self.coefficients / np.arange(1, TERMS + 1) * widths[:, None]
+        piece = np.searchsorted(self.knots[1:-1], at, "right")
+        u = (at - self.knots[piece]) / widths[piece]
+        whole = np.concatenate([[0.0], np.cumsum(primitive.sum(axis=1))])
+        return np.asarray(whole[piece] + u * np.polynomial.polynomial.polyval(u, primitive.T[:, piece], tensor=False))
+
+    def scaled(self, factor: float) -> "Curve":
+        return self if factor == 1 else Curve(self.knots, self.coefficients * factor)
+
+    def merged(self) -> "Curve":
+        """The same function without empty pieces, and without knots between flat pieces of equal value."""
+        wide = np.diff(self.knots) > 0
+        starts, coefficients = self.knots[:-1][wide], self.coefficients[wide]
+        flat = ~coefficients[:, 1:].any(axis=1)
+        repeats = flat[1:] & flat[:-1] & (coefficients[1:, 0] == coefficients[:-1, 0])
+        keep = np.concatenate([[True], ~repeats])
+        return Curve(np.append(starts[keep], self.knots[-1]), coefficients[keep])

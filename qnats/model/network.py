@@ -1,0 +1,150 @@
+"""A whole network, as users describe it."""
+
+from collections.abc import Mapping
+from datetime import date, time
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_validator
+
+from qnats.errors import QnatsError, TooLargeError, choices, located, shown
+from qnats.model.base import Amount, Model, plain
+from qnats.model.node import ByName, Node
+from qnats.model.resolve import Resolver
+from qnats.model.station import Station
+from qnats.model.table import Text
+from qnats.units import SECONDS, Clock, unit_name
+
+if TYPE_CHECKING:
+    import networkx
+
+MAX_NODES = 100_000
+
+
+def _as_unit(value: object) -> str | None:
+    if value is not None and unit_name(str(value)) is None:
+        raise QnatsError(f"{shown(value)} is not a unit of time. {choices(value, SECONDS)}")
+    return unit_name(str(value))
+
+
+def _as_version(value: object) -> object:
+    if value != 1:
+        raise QnatsError(f"this QNATS reads version 1, not {shown(value)}. Write `version: 1`, or upgrade QNATS")
+    return 1
+
+
+_Moment = BeforeValidator(lambda value: value.isoformat() if isinstance(value, date | time) else value)
+
+
+class Network(Model):
+    """A network of queues whose demand and staffing change over time. It is checked whole when it is built."""
+
+    version: Annotated[Literal[1], BeforeValidator(_as_version)] = 1
+    """The version of the file format."""
+    name: Text | None = None
+    """A title for summaries and reports."""
+    time_unit: Annotated[str | None, BeforeValidator(_as_unit)] = None
+    """`second`, `minute`, `hour`, `day` or `week`. Needed once a value carries a unit or is a clock time."""
+    start: Annotated[str | None, _Moment] = None
+    """The clock time of t = 0, such as `"06:00"` or `"2025-03-17 06:00"`. Output then shows clock times."""
+    horizon: Amount
+    """The analysis runs over [0, horizon]."""
+    nodes: Annotated[
+        dict[str, Annotated[Node, PlainValidator(Node.model_validate, json_schema_input_type=Node)]], ByName
+    ]
+    """The queues, by name."""
+    analysis: dict[str, Any] = Field(default_factory=dict)
+    """Default arguments of `analyze`. Flags and arguments override them."""
+
+    _resolver: Resolver = PrivateAttr()
+    _stations: tuple[Station, ...] = PrivateAttr()
+
+    @model_validator(mode="after")
+    def _resolve(self) -> Self:
+        if not self.nodes:
+            raise QnatsError("there are no nodes. Add at least one", ("nodes",))
+        if len(self.nodes) > MAX_NODES:
+            raise TooLargeError(f"there are {len(self.nodes):,} nodes; the limit is {MAX_NODES:,}. Split the network")
+        with located("start"):
+            clock = Clock.parse(self.time_unit, self.start)
+        with located("horizon"):
+            self._resolver = resolver = Resolver(clock, clock.positive_duration(self.horizon))
+        indices = {name: index for index, name in enumerate(self.nodes)}
+        stations = []
+        for name, node in self.nodes.items():
+            with located("nodes", name):
+                stations.append(node.station(name, indices, resolver))
+        self._stations = tuple(stations)
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        return vars(self) == vars(other) if isinstance(other, Network) else NotImplemented
+
+    @property
+    def stations(self) -> tuple[Station, ...]:
+        """The nodes in plain numbers, in the network's unit of time and in the order of `nodes`."""
+        return self._stations
+
+    @property
+    def duration(self) -> float:
+        """The horizon as a number."""
+        return self._resolver.horizon
+
+    @property
+    def clock(self) -> Clock:
+        return self._resolver.clock
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What was assumed in reading the network's tables."""
+        return tuple(dict.fromkeys(self._resolver.notices))
+
+    def index(self, name: object) -> int:
+        """The position of a node in `nodes` and `stations`."""
+        if str(name) not in self.nodes:
+            raise QnatsError(f"there is no node {shown(name)}. {choices(name, self.nodes)}")
+        return list(self.nodes).index(str(name))
+
+    def with_nodes(self, changes: Mapping[str, Mapping[str, Any]]) -> "Network":
+        """A copy with some keys of some nodes replaced: `network.with_nodes({"doctor": {"servers": 5}})`."""
+        nodes = dict(self.nodes)
+        for name, update in changes.items():
+            self.index(name)
+            with located("nodes", name):
+                nodes[str(name)] = nodes[str(name)].model_copy(update=update)
+        return self.model_copy(update={"nodes": nodes})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The network as the dictionaries and lists of its file."""
+        return dict(plain(self))
+
+    @classmethod
+    def from_networkx(cls, graph: "networkx.DiGraph[Any]") -> "Network":
+        """Node attributes are a node's keys, an edge has a `probability`, and `graph.graph` holds the rest."""
+        if not graph.is_directed() or graph.is_multigraph():
+            raise QnatsError(f"a {type(graph).__name__} cannot say where customers go. Use a networkx.DiGraph")
+        nodes = {name: dict(attributes) for name, attributes in graph.nodes(data=True)}
+        for origin, target, attributes in graph.edges(data=True):
+            if "probability" not in attributes:
+                raise QnatsError(f"the edge to {shown(target)} has no `probability`. Add one", ("nodes", str(origin)))
+            nodes[origin]["routes"] = {**nodes[origin].get("routes", {}), target: attributes["probability"]}
+        return cls.model_validate({**graph.graph, "nodes": nodes})
+
+    def to_networkx(self) -> "networkx.DiGraph[str]":
+        import networkx
+
+        document = self.to_dict()
+        nodes = document.pop("nodes")
+        graph: networkx.DiGraph[str] = networkx.DiGraph()
+        graph.graph.update(document)
+        routes = {name: node.pop("routes", {}) for name, node in nodes.items()}
+        graph.add_nodes_from(nodes.items())
+        graph.add_edges_from((a, b, {"probability": p}) for a, targets in routes.items() for b, p in targets.items())
+        return graph
+
+
+def as_network(network: "Network | networkx.DiGraph[Any] | Mapping[str, Any]") -> Network:
+    if isinstance(network, Network | Mapping):
+        return Network.model_validate(network)
+    if not hasattr(network, "is_directed"):
+        raise QnatsError(f"{shown(network)} is not a network. Pass a Network, a networkx.DiGraph or qnats.load(path)")
+    return Network.from_networkx(network)

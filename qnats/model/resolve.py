@@ -1,0 +1,182 @@
+"""Resolve a function of time, with its units and clock times, into a checked `Curve`."""
+
+import math
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from qnats.arrays import Floats
+from qnats.errors import QnatsError, TooLargeError, located, shown
+from qnats.model.curve import UNLIMITED, Curve
+from qnats.model.formula import parse_formula
+from qnats.model.functions import Function, Steps
+from qnats.model.table import Table
+from qnats.model.tabulate import MAX_PIECES, combine, first_knots, tabulate, tabulate_callable
+from qnats.units import DAY, Clock, clock_seconds, split_unit
+
+Quantity = Literal["arrivals", "rate", "duration", "servers", "probability"]
+MAX_RATE = 1e12
+INFINITE = {"inf", ".inf", "infinity", "unlimited"}
+
+
+@dataclass(frozen=True)
+class Resolver:
+    """Resolves the functions of one network, and gathers notices about what their tables left open."""
+
+    clock: Clock
+    horizon: float
+    notices: list[str] = field(default_factory=list)
+
+    def curve(self, function: Function, quantity: Quantity) -> Curve:
+        if isinstance(function, Steps):
+            curve = self._steps(function, quantity)
+        elif isinstance(function, Table):
+            curve = self._table(function, quantity)
+        elif callable(function):
+            curve = tabulate_callable(function, self.horizon)
+        else:
+            return _written(function, quantity, self.clock, self.horizon)
+        return _checked(curve, quantity)
+
+    def reciprocal(self, function: Function) -> Curve:
+        """The rate that goes with a mean time."""
+        if isinstance(function, str | float) and str(function).strip().lower() in INFINITE:
+            return self.curve(0, "rate")
+        mean = self.curve(function, "duration")
+        try:
+            return _checked(combine(np.reciprocal, mean), "rate")
+        except QnatsError:
+            times = np.union1d(mean.knots, np.linspace(0, self.horizon, 4097))
+            at = times[np.argmin(mean(times))]
+            raise QnatsError(f"the mean time is {mean(at):.3g} at t = {at:g}. It must be above 0") from None
+
+    def _steps(self, steps: Steps, quantity: Quantity) -> Curve:
+        values = np.empty(len(steps.values))
+        for index, value in enumerate(steps.values):
+            with located("values", index):
+                values[index] = _constant(value, quantity, self.clock)
+        with located("period"):
+            period = None if steps.period is None else self.clock.positive_duration(steps.period)
+        with located("times"):
+            on_clock = [clock_seconds(time) if isinstance(time, str) else None for time in steps.times]
+            if on_clock.count(None) == 0:
+                times, period = self._clock_times(steps, np.array(on_clock), period)
+            elif on_clock.count(None) == len(on_clock):
+                times = self._axis_times(steps, period)
+            else:
+                raise QnatsError(f"{shown(steps.times)} mixes clock times with others. Use one kind")
+        return schedule(times, values, period, steps.interpolate == "linear", self.horizon)
+
+    def _axis_times(self, steps: Steps, period: float | None) -> Floats:
+        times = np.array([self.clock.duration(time) for time in steps.times])
+        if (unsorted := np.flatnonzero(np.diff(times) <= 0)).size:
+            earlier, later = steps.times[unsorted[0] : unsorted[0] + 2]
+            raise QnatsError(f"{later} follows {earlier}. Times must increase: sort them, each with its value")
+        if period is None and times[0] > 0:
+            raise QnatsError(f"the first time is {steps.times[0]}, so nothing applies before it. Start at 0")
+        closes_period = steps.interpolate == "linear" and times[-1] == period
+        if period is not None and times[-1] >= period and not closes_period:
+            raise QnatsError(f"{steps.times[-1]} is not within the period of {steps.period}. Keep times below it")
+        return times
+
+    def _clock_times(self, steps: Steps, seconds: Floats, period: float | None) -> tuple[Floats, float]:
+        unit = self.clock.unit_seconds(steps.times[0])
+        seconds = seconds + DAY * np.concatenate([[0], np.cumsum(np.diff(seconds) < 0)])
+        period = period or DAY / unit
+        overlap = seconds[-1] - seconds[0] - period * unit
+        closes = overlap == 0 and (steps.interpolate == "linear" or steps.values[0] == steps.values[-1])
+        if (np.diff(seconds) == 0).any() or (overlap >= 0 and not closes):
+            raise QnatsError(
+                f"{shown(steps.times)} repeat or are out of order. List each once, in order; they may cross "
+                "midnight, and need a `period` if they span more than a day"
+            )
+        return (seconds - (self.clock.start or 0)) / unit, period
+
+    def _table(self, table: Table, quantity: Quantity) -> Curve:
+        from qnats.model.tabular import table_schedule  # pandas is slow to import
+
+        times, values, period = table_schedule(table, quantity, self.clock, self.horizon, self.notices)
+        return schedule(times, values, period, table.interpolate == "linear", self.horizon)
+
+
+def schedule(times: Floats, values: Floats, period: float | None, linear: bool, horizon: float) -> Curve:
+    """The curve of values that apply from increasing times on, perhaps repeating."""
+    if period is not None:
+        rounds = (math.floor(-times[0] / period) - 1, math.ceil((horizon - times[0]) / period) + 1)
+        if (rounds[1] - rounds[0]) * len(times) > MAX_PIECES:
+            raise TooLargeError(f"a period of {period:g} makes over {MAX_PIECES:,} steps. Lengthen it")
+        shifts = np.arange(*rounds) * period
+        times, values = np.maximum.accumulate((shifts[:, None] + times).ravel()), np.tile(values, len(shifts))
+    knots = np.unique(np.concatenate([[0.0], times[(times > 0) & (times < horizon * (1 - 1e-14))], [horizon]]))
+    piece = np.maximum(np.searchsorted(times, knots[:-1], "right") - 1, 0)
+    if not linear:
+        return Curve.steps(knots, values[piece])
+    following = np.minimum(piece + 1, len(times) - 1)
+    lengths = times[following] - times[piece]
+    slopes = (values[following] - values[piece]) / np.where(lengths > 0, lengths, np.inf)
+    return Curve.steps(knots, values[piece] + slopes * (knots[:-1] - times[piece]), slopes * np.diff(knots))
+
+
+@lru_cache(maxsize=4096)
+def _written(value: float | str, quantity: Quantity, clock: Clock, horizon: float) -> Curve:
+    """A number or a formula. Large networks repeat a few of them many times, hence the cache."""
+    if isinstance(value, str) and value.strip().lower() not in INFINITE:
+        text, factor = _without_unit(value, quantity, clock)
+        formula = parse_formula(text)
+        if formula.uses_time:
+            try:
+                curve = tabulate(formula, first_knots(horizon), formula.enclose)
+            except QnatsError as error:
+                error.problem = f"in {shown(value)}, {error.problem}"
+                raise
+            return _checked(curve.scaled(factor), quantity)
+    return _checked(Curve.constant(_constant(value, quantity, clock), horizon), quantity)
+
+
+def _constant(value: float | str, quantity: Quantity, clock: Clock) -> float:
+    if not isinstance(value, str):
+        number = float(value)
+    elif value.strip().lower() in INFINITE:
+        number = math.inf
+    else:
+        text, factor = _without_unit(value, quantity, clock)
+        formula = parse_formula(text)
+        if formula.uses_time:
+            raise QnatsError(f"{shown(value)} depends on t. A step's value is a constant")
+        number = float(formula(np.zeros(1))[0]) * factor
+        if not math.isfinite(number):
+            raise QnatsError(f"{shown(value)} comes to {number}. It must be a finite number")
+    if quantity == "servers" and number >= UNLIMITED:
+        return UNLIMITED
+    if not 0 <= number < math.inf:
+        raise QnatsError(f"{shown(value)} is not valid. It must be a finite number, and not negative")
+    return number
+
+
+def _without_unit(value: str, quantity: Quantity, clock: Clock) -> tuple[str, float]:
+    text, seconds, is_rate = split_unit(value)
+    if seconds is None:
+        return text, 1.0
+    if is_rate and seconds > 0 and quantity in ("rate", "arrivals"):
+        return text, clock.unit_seconds(value) / seconds
+    if not is_rate and quantity == "duration":
+        return text, seconds / clock.unit_seconds(value)
+    example = {"rate": "120/hour", "arrivals": "120/hour", "duration": "3 min"}.get(quantity, "1")
+    raise QnatsError(f"{shown(value)} has the wrong kind of unit. Write it like `{example}`")
+
+
+def _checked(curve: Curve, quantity: Quantity) -> Curve:
+    if quantity == "servers":
+        times = curve.knots[:-1, None] + np.diff(curve.knots)[:, None] * np.array([0, 0.318, 0.618])
+        values = curve(times)
+        if (fractional := np.abs(values - values.round()) > 1e-9).any():
+            raise QnatsError(
+                f"there are {values[fractional][0]:.6g} servers at t = {times[fractional][0]:g}. "
+                "Servers are whole numbers: round the value, or wrap a formula in ceil(...)"
+            )
+        return Curve.steps(curve.knots, values[:, 1].round())
+    if quantity != "duration" and curve.peak > MAX_RATE:
+        raise TooLargeError(f"the rate reaches {curve.peak:.3g}; the limit is {MAX_RATE:g}. Use a shorter unit of time")
+    return curve

@@ -1,0 +1,86 @@
+"""A stream of arrivals as a time-dependent Markovian arrival process."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qnats.arrays import Floats, Ints
+from qnats.model.curve import Curve
+
+MAX_PHASES = 200
+
+Move = tuple[int, int, bool, int, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Row k of `moves` is (phase left, phase entered, 1 if with an arrival, curve), at rate weights[k] * curve(t)."""
+
+    initial: Floats
+    moves: Ints
+    weights: Floats
+    curves: tuple[Curve, ...]
+    rate: Curve | None = None  # the arrival rate, where the phases stay in equilibrium
+
+    @classmethod
+    def of_moves(cls, initial: ArrayLike, moves: Iterable[Move], curves: Iterable[Curve], rate: Curve | None = None) -> "Source":
+        real = [move for move in moves if move[4] > 0 and (move[2] or move[0] != move[1])]
+        table = np.array([move[:4] for move in real], np.int64).reshape(-1, 4)
+        return cls(np.array(initial, float), table, np.array([move[4] for move in real], float), tuple(curves), rate)
+
+    @classmethod
+    def silent(cls, horizon: float) -> "Source":
+        return cls.of_moves([1.0], [], [], Curve.constant(0, horizon))
+
+    @classmethod
+    def renewal(cls, rate: Curve, scv: float) -> "Source":
+        """A renewal process of unit mean and the given variability, in equilibrium, run on the clock of `rate`."""
+        if scv > 1:
+            fast = (1 + math.sqrt((scv - 1) / (scv + 1))) / 2
+            shares = list(enumerate((fast, 1 - fast)))
+            return cls.of_moves([0.5, 0.5], [(i, j, True, 0, 2 * p * q) for i, p in shares for j, q in shares], [rate], rate)
+        k = math.ceil(1 / scv - 1e-9)
+        skip = max((k * scv - math.sqrt(max(k * (1 + scv) - k * k * scv, 0))) / (1 + scv), 0)  # P(Erlang-(k-1))
+        skip = 0.0 if skip < 1e-9 else skip
+        speed = k - skip
+        moves: list[Move] = [(i, i + 1, False, 0, speed) for i in range(k - 1)]
+        moves += [(k - 1, 0, True, 0, speed * (1 - skip)), (k - 1, 1, True, 0, speed * skip)]
+        return cls.of_moves(np.array([1 - skip] + [1] * (k - 1)) / speed, moves, [rate], rate)
+
+    @property
+    def phases(self) -> int:
+        return len(self.initial)
+
+    @property
+    def is_silent(self) -> bool:
+        return not len(self.moves)
+
+    def matrices(self, times: ArrayLike) -> tuple[Floats, Floats]:
+        """D0 and D1 at the given time or times, with shape (..., phases, phases)."""
+        at = np.asarray(times, float)
+        values = [curve(at) for curve in self.curves]
+        d0, d1 = np.zeros((2, *at.shape, self.phases, self.phases))
+        for (left, entered, arrives, curve), weight in zip(self.moves, self.weights, strict=True):
+            (d1 if arrives else d0)[..., left, entered] += weight * values[curve]
+            d0[..., left, left] -= weight * values[curve]
+        return d0, d1
+
+    def settled_rate(self, times: Floats) -> Floats:
+        """The arrival rate if the phases were in equilibrium at each time: exact or a guide, for planning work."""
+        if self.rate is not None:
+            return self.rate(times)
+        rates = []
+        for chunk in np.array_split(times, 1 + len(times) * self.phases**2 // 1_000_000):
+            d0, d1 = self.matrices(chunk)
+            rates.append(np.einsum("ti,tij->t", equilibrium(d0 + d1), d1))
+        return np.maximum(np.concatenate(rates), 0.0)
+
+
+def equilibrium(generator: Floats) -> Floats:
+    """The stationary distribution of a generator, or of each in a stack."""
+    scale = np.abs(generator).max(axis=(-1, -2), keepdims=True)
+    system = np.concatenate([generator / np.where(scale > 0, scale, 1), np.ones((*generator.shape[:-1], 1))], axis=-1)
+    return np.maximum(np.linalg.pinv(system)[..., -1, :], 0.0)

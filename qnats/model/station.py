@@ -1,0 +1,34 @@
+"""A node in plain numbers: the one definition of its states and transitions, which every method reads."""
+
+from dataclasses import dataclass
+
+from qnats.model.curve import Curve
+from qnats.model.source import Source
+
+MAX_CUSTOMERS = 1_000_000
+NO_CAPACITY = 2**53
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    """A node whose state is (phase of its outside arrivals, number n present).
+
+    min(n, servers) customers are in service, each finishing at `service_rate`; the rest wait, each leaving at
+    `abandonment_rate`. An arrival that finds n = capacity is lost. A finished customer rejoins this node with
+    probability `self_loop`, or moves to the node with index j with probability `routes[j]`.
+    """
+
+    name: str
+    servers: Curve
+    service_rate: Curve
+    abandonment_rate: Curve
+    capacity: int
+    initial: int
+    source: Source
+    self_loop: float
+    routes: dict[int, float]
+
+    @property
+    def curves(self) -> tuple[Curve, ...]:
+        """Every function of time, in the order that kernels expect."""
+        return (self.servers, self.service_rate, self.abandonment_rate, *self.source.curves)

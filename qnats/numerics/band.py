@@ -1,0 +1,82 @@
+"""The band of queue lengths that hold probability. Only it is integrated, so an unreached capacity costs nothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qnats.arrays import Floats
+from qnats.numerics.compile import at, constant, helper, kernel, leaf
+from qnats.numerics.stepping import STATE
+
+LANES = 16  # rows are padded to a multiple of this, so that vectorized loops have no remainder
+PAD = constant(LANES)  # zeros before the first row and after the last, for shifted reads
+TRIAL, SCRATCH, ZEROS, OCCUPANCY = (constant(index) for index in range(8, 12))  # after the state and seven slopes
+BUSY, WAITING, LEAVE, ENTER = range(4)
+
+
+class Band(NamedTuple):
+    """Level lowest + n of row r is work[vector, PAD + r * stride + n], for n < width < stride."""
+
+    lowest: int
+    width: int
+    stride: int
+    work: Floats
+    levels: Floats  # BUSY to ENTER, for each n
+
+
+@helper
+def _empty_band(rows: int, lowest: int, highest: int, ceiling: int) -> Band:
+    stride = (highest - lowest + 1 + LANES) // LANES * LANES
+    work = np.zeros((OCCUPANCY + 1, 2 * PAD + rows * stride))
+    return Band(lowest, min(stride - 1, ceiling - lowest + 1), stride, work, np.zeros((4, stride + LANES)))
+
+
+@kernel
+def new_band(state: Floats, rows: int, lowest: int, ceiling: int) -> Band:
+    """A band whose leading rows are state[row, n - lowest]."""
+    band = _empty_band(rows, lowest, lowest + state.shape[1] - 1, ceiling)
+    for row in range(state.shape[0]):
+        for n in range(state.shape[1]):
+            band.work[STATE, PAD + row * band.stride + n] = state[row, n]
+    return band
+
+
+@helper
+def moved_band(band: Band, rows: int, lowest: int, highest: int, ceiling: int) -> Band:
+    """The same state and occupancy over other levels. What falls outside joins the nearest level kept."""
+    moved = _empty_band(rows, lowest, highest, ceiling)
+    for row in range(rows):
+        for n in range(band.width):
+            cell = PAD + row * moved.stride + min(max(band.lowest + n - lowest, 0), moved.width - 1)
+            moved.work[STATE, cell] += band.work[STATE, PAD + row * band.stride + n]
+            moved.work[OCCUPANCY, cell] += band.work[OCCUPANCY, PAD + row * band.stride + n]
+    return moved
+
+
+@leaf
+def level_mass(band: Band, vector: int, phases: int, n: int) -> float:
+    total = 0.0
+    for row in range(phases):
+        total += abs(band.work[vector, at(PAD + row * band.stride + n)])
+    return total
+
+
+@helper
+def trimmed(band: Band, phases: int, rows: int, ceiling: int, negligible: float) -> Band:
+    """The band without its empty ends, if that saves enough to be worth the move."""
+    low, high = 0, band.width - 1
+    while high > 0 and level_mass(band, STATE, phases, high) < negligible:
+        high -= 1
+    while low < high and level_mass(band, STATE, phases, low) < negligible:
+        low += 1
+    low, high = max(low - 2, 0), min(high + 2, band.width - 1)
+    if high - low + 1 + LANES + band.width // 8 >= band.stride:
+        return band
+    return moved_band(band, rows, band.lowest + low, band.lowest + high, ceiling)
+
+
+@leaf
+def flush_tiny(work: Floats) -> None:
+    """Zero what is about to become subnormal, where arithmetic is many times slower."""
+    for i in range(work.shape[1]):
+        work[STATE, i] = work[STATE, i] if abs(work[STATE, i]) > 1e-60 else 0.0

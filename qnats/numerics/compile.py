@@ -1,0 +1,72 @@
+"""How kernels are compiled and where they are cached."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Infinities and NaN keep their meaning; only the order of arithmetic is free, so that sums vectorize.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
+
+at = cast(Callable[[int], int], np.uint64)
+"""Marks an index as not negative. Without it, Numba's wrap-around test keeps a loop from vectorizing."""
+
+
+def constant(value: int) -> int:
+    """An integer that Numba treats as any other, instead of compiling each callee again for its value."""
+    return cast(int, np.int64(value))
+
+
+@cache
+def cache_folder() -> str | None:
+    """A writable folder named after all kernel source. Numba alone would miss a change to a callee's file."""
+    here = Path(__file__).parent
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(here.rglob("*.py")))).hexdigest()[:12]
+    user = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    for base in filter(None, (numba.config.CACHE_DIR, here / "__pycache__", Path(user) / "qnats")):
+        folder = Path(base) / f"kernels-{digest}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    return None
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile an entry point: called from Python, cached on disk, and run without the interpreter's lock."""
+    folder, users_folder = cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or users_folder
+    try:
+        return cast(_Function, numba.njit(cache=folder is not None, _nrt=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def helper(function: _Function) -> _Function:
+    """Compile a function that only kernels call."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=True, **_OPTIONS)(function))
+
+
+def leaf(function: _Function) -> _Function:
+    """Compile a helper that makes no arrays, and so can skip the counting of references in inner loops."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function))
+
+
+@contextmanager
+def on_compile(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` whenever a kernel has to be compiled rather than loaded."""
+    methods = {"on_start": lambda *_: notify(), "on_end": lambda *_: None}
+    with event.install_listener("numba:compile", type("Listener", (event.Listener,), methods)()):
+        yield

@@ -1,0 +1,25 @@
+"""The order in which a network's nodes depend on each other."""
+
+from collections.abc import Sequence
+
+import networkx as nx
+
+from qnats.model.station import Station
+
+
+def route_graph(stations: Sequence[Station]) -> "nx.DiGraph[int]":
+    graph: nx.DiGraph[int] = nx.DiGraph()
+    graph.add_nodes_from(range(len(stations)))
+    graph.add_edges_from((i, j) for i, station in enumerate(stations) for j in station.routes)
+    return graph
+
+
+def ordered_components(graph: "nx.DiGraph[int]") -> list[list[int]]:
+    """The strongly connected components, each after all that feed it."""
+    # Tarjan's algorithm completes a component only after those downstream of it.
+    return [sorted(component) for component in nx.strongly_connected_components(graph)][::-1]
+
+
+def separate_parts(graph: "nx.DiGraph[int]") -> list[list[int]]:
+    """Groups of nodes with no route to or from any other group."""
+    return [sorted(part) for part in nx.weakly_connected_components(graph)]

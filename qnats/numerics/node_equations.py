@@ -1,0 +1,201 @@
+"""One node, driven by a Markovian arrival process, from start to end: Nasr and Taaffe's NEDMA and MIA."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qnats.arrays import Flags, Floats, Ints
+from qnats.numerics.advance import FINE, STATUS, VARIANCE, Control, advance, new_control
+from qnats.numerics.band import BUSY, OCCUPANCY, PAD, WAITING, Band, new_band
+from qnats.numerics.chain import (
+    ARRIVAL, COUNT_NOTHING, CURVE, DRAINS, KIND, ORIGIN, Chain, begin_interval, build_chain, set_time,
+)
+from qnats.numerics.compile import at, helper, kernel, leaf
+from qnats.numerics.counts import ABANDONED, ARRIVED, BUSY_TIME, COUNTS, LOST, PRESENT_TIME, SERVED
+from qnats.numerics.curves import ABANDONMENT, SERVICE, CurveTable
+from qnats.numerics.stepping import STATE
+
+PRESENT, FOUND = range(2)
+
+
+class Drive(NamedTuple):
+    """Arrivals in pieces. Piece i starts at starts[i] with orders[i] phases, and has moves first[i] to first[i + 1]."""
+
+    starts: Floats
+    orders: Ints
+    initial: Floats
+    first: Ints
+    moves: Ints
+    weights: Floats
+
+
+class Plan(NamedTuple):
+    """Run from edges[0] to edges[-1], count over each gap between edges, and record the state at `samples`."""
+
+    edges: Floats
+    restarts: Flags  # for each edge, whether the count's variance starts anew
+    samples: Floats
+    counted: int
+    leaving: float
+    capacity: int
+
+
+class Run(NamedTuple):
+    lowest: Ints  # for each sample
+    bands: Floats  # [PRESENT or FOUND, sample, n - lowest]
+    arrival_rates: Floats
+    counts: Floats  # for each sample, and last for the end
+    means: Floats
+    variances: Floats
+    final: Floats
+    final_lowest: int
+    figures: Floats
+
+
+@kernel
+def run_node(table: CurveTable, drive: Drive, plan: Plan, state: Floats, lowest: int, resumes: bool) -> Run:
+    """`state[phase, n - lowest]` is the start. Unless it `resumes` the same arrivals, its phases are redrawn."""
+    samples, edges = plan.samples, plan.edges
+    lows, bands = np.zeros(len(samples), np.int64), np.zeros((2, len(samples), 16))
+    arrival_rates, counts = np.zeros(len(samples)), np.zeros((len(samples) + 1, COUNTS))
+    means, variances = np.zeros(len(edges) - 1), np.zeros(len(edges) - 1)
+    control = new_control(len(table.first) - 1)
+    t, edge, sample, variance, widest = edges[0], 0, 0, 0.0, 1
+    for piece in range(len(drive.orders)):
+        phases, first, last = drive.orders[piece], drive.first[piece], drive.first[piece + 1]
+        is_last = piece == len(drive.orders) - 1
+        end = edges[-1] if is_last else drive.starts[piece + 1]
+        chain = build_chain(table, phases, drive.moves[first:last], drive.weights[first:last], plan.counted, plan.leaving, plan.leaving)
+        layers = 1 if piece == 0 or plan.counted == COUNT_NOTHING else 2
+        if piece > 0 or not resumes:
+            state = _recoupled(state, layers, drive.initial[piece], phases)
+        band = new_band(state, chain.rows, lowest, plan.capacity)
+        while (t < end or is_last) and control.figures[STATUS] == FINE:
+            stop = begin_interval(chain, band, t)
+            if sample < len(samples) and samples[sample] <= t:
+                widest = max(widest, band.width)
+                bands = widened(bands, widest)
+                lows[sample], arrival_rates[sample] = band.lowest, _record(chain, band, t, bands, sample)
+                for column in range(COUNTS):
+                    counts[sample, column] = counts[-1, column]
+                sample += 1
+            if t >= end:
+                break
+            stop = min(stop, end, edges[edge + 1], samples[sample] if sample < len(samples) else end)
+            band = advance(chain, band, control, t, stop, 0 * lowest, plan.capacity)
+            _add_counts(chain, band, control, plan.capacity, counts[-1])
+            t, mean = stop, _recentre(chain, band)
+            means[edge] += mean
+            variances[edge] = variance = variance + control.figures[VARIANCE] + mean - mean * mean
+            if t >= edges[edge + 1]:
+                edge += 1
+                if plan.restarts[edge]:
+                    variance = 0.0
+                    for i in range(PAD + phases * band.stride, band.work.shape[1]):
+                        band.work[STATE, i] = 0.0
+        state, lowest = _state_of(band, phases if is_last else chain.rows), band.lowest
+    return Run(lows, bands[:, :, :widest], arrival_rates, counts, means, variances, state, lowest, control.figures)
+
+
+@helper
+def widened(bands: Floats, width: int) -> Floats:
+    """`bands`, with its last axis at least `width` long."""
+    if width <= bands.shape[2]:
+        return bands
+    wider = np.zeros((bands.shape[0], bands.shape[1], width + width // 4))
+    for i in range(bands.shape[0]):
+        for j in range(bands.shape[1]):
+            for n in range(bands.shape[2]):
+                wider[i, j, n] = bands[i, j, n]
+    return wider
+
+
+@helper
+def _state_of(band: Band, rows: int) -> Floats:
+    state = np.empty((rows, band.width))
+    for row in range(rows):
+        for n in range(band.width):
+            state[row, n] = band.work[STATE, PAD + row * band.stride + n]
+    return state
+
+
+@helper
+def _recoupled(state: Floats, layers: int, initial: Floats, phases: int) -> Floats:
+    """Carry the state over to phases distributed as `initial`, keeping as much of their order as possible.
+
+    Old and new phases are each laid out along [0, 1] by probability, and share mass where they overlap. So a
+    balanced 2-MECO keeps P(n, branch), and an unchanged process keeps everything.
+    """
+    before, width = state.shape[0] // layers, state.shape[1]
+    after, low = np.zeros((layers * phases, width)), 0.0
+    for old in range(before):
+        mass = 0.0
+        for n in range(width):
+            mass += state[old, n]
+        edge = 0.0
+        for new in range(phases if mass > 0 else 0):
+            top = np.inf if new == phases - 1 else edge + initial[new]
+            share = max(min(low + mass, top) - max(low, edge), 0.0) / mass
+            edge = top
+            for layer in range(layers if share > 0 else 0):
+                for n in range(width):
+                    after[layer * phases + new, n] += share * state[layer * before + old, n]
+        low += max(mass, 0.0)
+    return after
+
+
+@leaf
+def _record(chain: Chain, band: Band, t: float, bands: Floats, sample: int) -> float:
+    """Store the distribution now and as arrivals find it, and return the arrival rate."""
+    set_time(chain, band, t)
+    for row in range(chain.phases):
+        rate = 0.0
+        for move in range(len(chain.moves)):
+            if chain.moves[move, ORIGIN] == row and chain.moves[move, KIND] == ARRIVAL and chain.moves[move, DRAINS]:
+                rate += chain.rates[move]
+        for n in range(band.width):
+            p = max(band.work[STATE, at(PAD + row * band.stride + n)], 0.0)
+            bands[PRESENT, sample, n] += p
+            bands[FOUND, sample, n] += rate * p
+    total = arriving = 0.0
+    for n in range(band.width):
+        total += bands[PRESENT, sample, n]
+        arriving += bands[FOUND, sample, n]
+    for n in range(band.width):
+        bands[PRESENT, sample, n] /= total
+        bands[FOUND, sample, n] = bands[FOUND, sample, n] / arriving if arriving > 0 else bands[PRESENT, sample, n]
+    return arriving
+
+
+@leaf
+def _add_counts(chain: Chain, band: Band, control: Control, capacity: int, counts: Floats) -> None:
+    busy = waiting = 0.0
+    for row in range(chain.phases):
+        here, time = PAD + row * band.stride, 0.0
+        for n in range(band.stride):
+            occupancy = band.work[OCCUPANCY, at(here + n)]
+            time += occupancy
+            busy += band.levels[BUSY, n] * occupancy
+            waiting += band.levels[WAITING, n] * occupancy
+        chain.drain[row] = time  # free to use as scratch until the time is next set
+    is_full = band.lowest + band.width - 1 == capacity
+    for move in range(chain.first[2 * chain.phases]):
+        if chain.moves[move, KIND] == ARRIVAL:
+            row, rate = chain.moves[move, ORIGIN], chain.weights[move] * control.averages[chain.moves[move, CURVE]]
+            counts[ARRIVED] += rate * chain.drain[row]
+            counts[LOST] += rate * is_full * band.work[OCCUPANCY, PAD + row * band.stride + band.width - 1]
+    counts[SERVED] += control.averages[SERVICE] * busy
+    counts[ABANDONED] += control.averages[ABANDONMENT] * waiting
+    counts[PRESENT_TIME] += busy + waiting
+    counts[BUSY_TIME] += busy
+
+
+@leaf
+def _recentre(chain: Chain, band: Band) -> float:
+    """Take the count's new mean out of its partial moments, and return it."""
+    size, mean = (chain.rows - chain.phases) * band.stride, 0.0
+    for i in range(size):
+        mean += band.work[STATE, at(PAD + size + i)]
+    for i in range(size):
+        band.work[STATE, at(PAD + size + i)] -= mean * band.work[STATE, at(PAD + i)]
+    return mean

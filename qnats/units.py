@@ -1,0 +1,133 @@
+"""Units of time, and the clock that maps them to the network's own time axis."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+from qnats.errors import QnatsError, shown
+
+DAY = 86400.0
+SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": DAY, "week": 7 * DAY}
+_SPELLINGS = {
+    **{name + ending: name for name in SECONDS for ending in ("", "s")},
+    **dict.fromkeys(("s", "sec", "secs"), "second"),
+    **dict.fromkeys(("min", "mins"), "minute"),
+    **dict.fromkeys(("h", "hr", "hrs"), "hour"),
+    "d": "day",
+    "wk": "week",
+}
+_UNIT = "|".join(sorted(_SPELLINGS, key=len, reverse=True))
+_PER_UNIT = re.compile(rf"(?:/|\bper\b)\s*(\d+\.?\d*)?\s*({_UNIT})$", re.IGNORECASE)
+_IN_UNIT = re.compile(rf"(?<=[\d\s).])({_UNIT})$", re.IGNORECASE)
+_CLOCK = re.compile(r"(\d{1,2})(?:[:.h](\d\d)(?::(\d\d(?:\.\d+)?))?)?\s*(?:([ap])\.?m\.?)?")
+_NAMED_TIMES = {"noon": DAY / 2, "midday": DAY / 2, "midnight": 0.0}
+
+
+def unit_name(text: str) -> str | None:
+    """The unit that `text` spells, such as `hour` for `hrs`."""
+    return _SPELLINGS.get(text.strip().casefold())
+
+
+def split_unit(text: str) -> tuple[str, float | None, bool]:
+    """Split `120/hour` or `3 min` into the amount, the unit in seconds (if any), and whether it is a rate."""
+    text = text.strip()
+    if match := _PER_UNIT.search(text):
+        return text[: match.start()], float(match[1] or 1) * SECONDS[_SPELLINGS[match[2].lower()]], True
+    if match := _IN_UNIT.search(text):
+        return text[: match.start()], SECONDS[_SPELLINGS[match[1].lower()]], False
+    return text, None, False
+
+
+def clock_seconds(text: str) -> float | None:
+    """Seconds after midnight of `8:30`, `6AM`, `24:00` or `Noon`; None for anything else, bare numbers too."""
+    text = text.strip().casefold()
+    if (named := _NAMED_TIMES.get(text.removeprefix("12").strip())) is not None:
+        return named
+    match = _CLOCK.fullmatch(text)
+    if not match or not (match[4] or ":" in text or "h" in text):
+        return None
+    hour, minute, second = int(match[1]), int(match[2] or 0), float(match[3] or 0)
+    if match[4]:
+        if not 1 <= hour <= 12:
+            return None
+        hour = hour % 12 + (12 if match[4] == "p" else 0)
+    seconds = hour * 3600 + minute * 60 + second
+    return seconds if minute < 60 and second < 60 and seconds <= DAY else None
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What a network's time axis means: its unit, and the time of day (and perhaps the date) of t = 0."""
+
+    unit: str | None = None
+    start: float | None = None  # seconds after midnight
+    day: date | None = None
+
+    @classmethod
+    def parse(cls, unit: str | None, start: str | None) -> "Clock":
+        if start is None:
+            return cls(unit)
+        cls(unit).unit_seconds(start)
+        if (seconds := clock_seconds(start)) is not None:
+            return cls(unit, seconds % DAY)
+        try:
+            moment = datetime.fromisoformat(start)
+        except ValueError:
+            raise QnatsError(f'{shown(start)} is not a time. Write "06:00" or "2025-03-17 06:00"') from None
+        return cls(unit, moment.hour * 3600.0 + moment.minute * 60 + moment.second, moment.date())
+
+    def unit_seconds(self, needed_by: object) -> float:
+        """The unit's length. `needed_by` is the value that calls for it, for the message."""
+        if self.unit is None:
+            raise QnatsError(
+                f"{shown(needed_by)} needs the network's unit of time. Add `time_unit:` ({', '.join(SECONDS)})"
+            )
+        return SECONDS[self.unit]
+
+    def duration(self, value: float | str) -> float:
+        """A length of time, such as 0.5 or `30 min`, in the network's unit."""
+        amount, seconds, is_rate = split_unit(value) if isinstance(value, str) else (value, None, False)
+        try:
+            number = float(amount)
+        except (ValueError, TypeError, OverflowError):
+            number = math.nan
+        if is_rate or not 0 <= number < math.inf:
+            raise QnatsError(f"{shown(value)} is not a length of time. Write a number from 0 up, or one like `30 min`")
+        return number if seconds is None else number * seconds / self.unit_seconds(value)
+
+    def positive_duration(self, value: float | str) -> float:
+        if (length := self.duration(value)) == 0:
+            raise QnatsError(f"{shown(value)} is no time at all. Give a length above 0")
+        return length
+
+    def instant(self, value: float | str) -> float:
+        """A time on the axis. A clock time means its first occurrence from the start on."""
+        seconds = clock_seconds(value) if isinstance(value, str) else None
+        if seconds is None:
+            return self.duration(value)
+        elapsed = seconds - (self.start or 0)
+        return (elapsed + DAY if elapsed < 0 else elapsed) / self.unit_seconds(value)
+
+    def label(self, time: float, seconds: bool = False) -> str:
+        """A time on the axis as people read it: a clock time if the network has a start."""
+        if self.start is None or self.unit is None:
+            return f"{time:.6g}" if seconds else f"{time:.4g}" if time < 1000 else f"{time:.0f}"
+        step = 1 if seconds else 60
+        days, rest = divmod(round((self.start + time * SECONDS[self.unit]) / step) * step, int(DAY))
+        text = f"{rest // 3600:02}:{rest // 60 % 60:02}" + (f":{rest % 60:02}" if seconds else "")
+        if self.day is not None:
+            return f"{self.day + timedelta(days)} {text}"
+        return f"{text} +{days}d" if days else text
+
+    def span(self, length: float) -> str:
+        """A length of time as people read it, in the unit that suits it."""
+        if math.isinf(length):
+            return "never"
+        if self.unit is None:
+            return f"{length:.3g}" if length < 1000 else f"{length:,.0f}"
+        seconds = length * SECONDS[self.unit]
+        for name, size in (("d", DAY), ("h", 3600), ("min", 60)):
+            if seconds >= 2 * size:
+                return f"{seconds / size:.3g} {name}"
+        return f"{round(seconds, 1):.3g} s"
