@@ -1,1 +1,62 @@
-"""x"""
+"""QNATS: a queueing network analyzer for time-dependent systems."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from qnats.errors import NumericalError, PluginError, QnatsError, TooLargeError
+
+if TYPE_CHECKING:
+    from qnats.analysis import analyze
+    from qnats.contract.registry import load_plugin, register
+    from qnats.io.examples import example
+    from qnats.io.network_file import load, save
+    from qnats.model.arrivals import Arrivals, MarkovianArrivals, PhaseType
+    from qnats.model.functions import Steps
+    from qnats.model.network import Network
+    from qnats.model.node import Node
+    from qnats.model.table import Table
+    from qnats.planning.checking import check
+    from qnats.planning.fitting import fit_table
+    from qnats.planning.staffing import staff
+    from qnats.planning.sweeping import sweep
+    from qnats.report.saved import load_result
+    from qnats.results.result import Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "Arrivals", "MarkovianArrivals", "Network", "Node", "NumericalError", "PhaseType", "PluginError", "QnatsError",
+    "Result", "Steps", "Table", "TooLargeError", "analyze", "check", "example", "fit_table", "load", "load_plugin",
+    "load_result", "register", "save", "staff", "sweep",
+]
+
+# Names load on first use, so that `qnats --help` starts without Numba.
+_HOMES = {
+    "analysis": ("analyze",),
+    "contract.registry": ("load_plugin", "register"),
+    "io.examples": ("example",),
+    "io.network_file": ("load", "save"),
+    "model.arrivals": ("Arrivals", "MarkovianArrivals", "PhaseType"),
+    "model.functions": ("Steps",),
+    "model.network": ("Network",),
+    "model.node": ("Node",),
+    "model.table": ("Table",),
+    "planning.checking": ("check",),
+    "planning.fitting": ("fit_table",),
+    "planning.staffing": ("staff",),
+    "planning.sweeping": ("sweep",),
+    "report.saved": ("load_result",),
+    "results.result": ("Result",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("paper", "plugin", "testing"):
+        return importlib.import_module(f"qnats.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"qnats.{home}"), name)
+    raise AttributeError(f"module 'qnats' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

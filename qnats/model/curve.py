@@ -26,18 +26,15 @@ class Curve:
     coefficients: Floats
 
     @classmethod
-    def steps(cls, knots: ArrayLike, values: ArrayLike, rises: ArrayLike = 0.0) -> "Curve":
-        """Piece i starts at values[i] and rises by rises[i] along its length. Equal flat neighbours merge."""
-        edges = np.asarray(knots, float)
-        coefficients = np.zeros((len(edges) - 1, TERMS))
+    def lines(cls, knots: Floats, values: ArrayLike, rises: ArrayLike = 0.0) -> "Curve":
+        """Piece i starts at values[i], and rises by rises[i] along its length."""
+        coefficients = np.zeros((len(knots) - 1, TERMS))
         coefficients[:, 0], coefficients[:, 1] = values, rises
-        return cls(edges, coefficients).merged()
+        return cls(knots, coefficients)
 
     @classmethod
     def constant(cls, value: float, horizon: float) -> "Curve":
-        coefficients = np.zeros((1, TERMS))
-        coefficients[0, 0] = value
-        return cls(np.array([0.0, horizon]), coefficients)
+        return cls.lines(np.array([0.0, horizon]), value)
 
     def __call__(self, times: ArrayLike) -> Floats:
         at = np.asarray(times, float)

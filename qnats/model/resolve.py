@@ -112,11 +112,11 @@ def schedule(times: Floats, values: Floats, period: float | None, linear: bool, 
     knots = np.unique(np.concatenate([[0.0], times[(times > 0) & (times < horizon * (1 - 1e-14))], [horizon]]))
     piece = np.maximum(np.searchsorted(times, knots[:-1], "right") - 1, 0)
     if not linear:
-        return Curve.steps(knots, values[piece])
+        return Curve.lines(knots, values[piece]).merged()
     following = np.minimum(piece + 1, len(times) - 1)
     lengths = times[following] - times[piece]
     slopes = (values[following] - values[piece]) / np.where(lengths > 0, lengths, np.inf)
-    return Curve.steps(knots, values[piece] + slopes * (knots[:-1] - times[piece]), slopes * np.diff(knots))
+    return Curve.lines(knots, values[piece] + slopes * (knots[:-1] - times[piece]), slopes * np.diff(knots)).merged()
 
 
 @lru_cache(maxsize=4096)
@@ -176,7 +176,7 @@ def _checked(curve: Curve, quantity: Quantity) -> Curve:
                 f"there are {values[fractional][0]:.6g} servers at t = {times[fractional][0]:g}. "
                 "Servers are whole numbers: round the value, or wrap a formula in ceil(...)"
             )
-        return Curve.steps(curve.knots, values[:, 1].round())
+        return Curve.lines(curve.knots, values[:, 1].round()).merged()
     if quantity != "duration" and curve.peak > MAX_RATE:
         raise TooLargeError(f"the rate reaches {curve.peak:.3g}; the limit is {MAX_RATE:g}. Use a shorter unit of time")
     return curve

@@ -75,7 +75,7 @@ def combine(operation: Callable[..., Floats], *curves: Curve) -> Curve:
     if all(curve.is_stepwise for curve in curves):
         values = function(knots[:-1])
         _check_values(knots[:-1], values)
-        return Curve.steps(knots, values)
+        return Curve.lines(knots, values).merged()
     return tabulate(function, knots)
 
 

@@ -15,9 +15,10 @@ def route_graph(stations: Sequence[Station]) -> "nx.DiGraph[int]":
 
 
 def ordered_components(graph: "nx.DiGraph[int]") -> list[list[int]]:
-    """The strongly connected components, each after all that feed it."""
-    # Tarjan's algorithm completes a component only after those downstream of it.
-    return [sorted(component) for component in nx.strongly_connected_components(graph)][::-1]
+    """The strongly connected components, generation by generation, so that neighbours can run side by side."""
+    condensed = nx.condensation(graph)
+    generations = nx.topological_generations(condensed)
+    return [sorted(condensed.nodes[component]["members"]) for generation in generations for component in generation]
 
 
 def separate_parts(graph: "nx.DiGraph[int]") -> list[list[int]]:

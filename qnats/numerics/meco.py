@@ -122,3 +122,27 @@ def fit_structures(structures: Ints, windows: Floats, tolerance: float, out: Flo
                 best, out[smi, 0], out[smi, 1], out[smi, 2], out[smi, 3] = miss, m1, m2, alpha, reached
             if best <= tolerance:
                 break
+
+
+@kernel
+def meco_matrices(fits: Floats) -> tuple[Ints, Floats, Floats, Floats]:
+    """For rows of (m1, m2, α): the orders, D0, D1 and equilibrium of balanced 2-MECOs of unit rate."""
+    orders, most = np.empty(len(fits), np.int64), 1
+    for smi in range(len(fits)):
+        is_poisson = fits[smi, 0] + fits[smi, 1] == 2 and fits[smi, 2] == 0.5  # then one phase does for two
+        orders[smi] = 1 if is_poisson else int(fits[smi, 0] + fits[smi, 1])
+        most = max(most, orders[smi])
+    d0, d1, initial = np.zeros((len(fits), most, most)), np.zeros((len(fits), most, most)), np.zeros((len(fits), most))
+    for smi in range(len(fits)):
+        m1, alpha, order = int(fits[smi, 0]), float(fits[smi, 2]), int(orders[smi])
+        for phase in range(order):
+            length = m1 if phase < m1 else order - m1
+            rate = 2 * (alpha if phase < m1 else 1 - alpha) * length
+            d0[smi, phase, phase] = -rate
+            initial[smi, phase] = 0.5 / length if order > 1 else 1.0
+            if phase == m1 - 1 or phase == order - 1:
+                d1[smi, phase, 0] += rate * alpha
+                d1[smi, phase, m1 % order] += rate * (1 - alpha)
+            else:
+                d0[smi, phase, phase + 1] = rate
+    return orders, d0, d1, initial

@@ -8,11 +8,11 @@ from qnats.arrays import Flags, Floats, Ints
 from qnats.numerics.advance import FINE, STATUS, VARIANCE, Control, advance, new_control
 from qnats.numerics.band import BUSY, OCCUPANCY, PAD, WAITING, Band, new_band
 from qnats.numerics.chain import (
-    ARRIVAL, COUNT_NOTHING, CURVE, DRAINS, KIND, ORIGIN, Chain, begin_interval, build_chain, set_time,
+    ARRIVAL, COUNT_NOTHING, CURVE, DRAINS, KIND, ORIGIN, TARGET, Chain, begin_interval, build_chain, set_time,
 )
 from qnats.numerics.compile import at, helper, kernel, leaf
 from qnats.numerics.counts import ABANDONED, ARRIVED, BUSY_TIME, COUNTS, LOST, PRESENT_TIME, SERVED
-from qnats.numerics.curves import ABANDONMENT, SERVICE, CurveTable
+from qnats.numerics.curves import ABANDONMENT, FIRST_SOURCE_CURVE, SERVICE, CurveTable
 from qnats.numerics.stepping import STATE
 
 PRESENT, FOUND = range(2)
@@ -49,7 +49,26 @@ class Run(NamedTuple):
     variances: Floats
     final: Floats
     final_lowest: int
+    has_phases: bool
     figures: Floats
+
+
+@kernel
+def listed_moves(orders: Ints, d0: Floats, d1: Floats) -> tuple[Ints, Ints, Floats]:
+    """The `first`, `moves` and `weights` of a `Drive`, from stacks of matrices that one curve scales."""
+    first = np.zeros(len(orders) + 1, np.int64)
+    moves, weights, count = np.empty((2 * d0.size, 4), np.int64), np.empty(2 * d0.size), 0
+    for piece in range(len(orders)):
+        for i in range(orders[piece]):
+            for j in range(orders[piece]):
+                for kind in range(2):
+                    weights[count] = d1[piece, i, j] if kind == ARRIVAL else d0[piece, i, j]
+                    if weights[count] > 0:
+                        moves[count, ORIGIN], moves[count, TARGET] = i, j
+                        moves[count, KIND], moves[count, CURVE] = kind, FIRST_SOURCE_CURVE
+                        count += 1
+        first[piece + 1] = count
+    return first, moves, weights
 
 
 @kernel
@@ -60,10 +79,10 @@ def run_node(table: CurveTable, drive: Drive, plan: Plan, state: Floats, lowest:
     arrival_rates, counts = np.zeros(len(samples)), np.zeros((len(samples) + 1, COUNTS))
     means, variances = np.zeros(len(edges) - 1), np.zeros(len(edges) - 1)
     control = new_control(len(table.first) - 1)
-    t, edge, sample, variance, widest = edges[0], 0, 0, 0.0, 1
+    t, edge, sample, variance, widest, most_phases = edges[0], 0, 0, 0.0, 1, 1
     for piece in range(len(drive.orders)):
         phases, first, last = drive.orders[piece], drive.first[piece], drive.first[piece + 1]
-        is_last = piece == len(drive.orders) - 1
+        is_last, most_phases = piece == len(drive.orders) - 1, max(most_phases, phases)
         end = edges[-1] if is_last else drive.starts[piece + 1]
         chain = build_chain(table, phases, drive.moves[first:last], drive.weights[first:last], plan.counted, plan.leaving, plan.leaving)
         layers = 1 if piece == 0 or plan.counted == COUNT_NOTHING else 2
@@ -94,7 +113,7 @@ def run_node(table: CurveTable, drive: Drive, plan: Plan, state: Floats, lowest:
                     for i in range(PAD + phases * band.stride, band.work.shape[1]):
                         band.work[STATE, i] = 0.0
         state, lowest = _state_of(band, phases if is_last else chain.rows), band.lowest
-    return Run(lows, bands[:, :, :widest], arrival_rates, counts, means, variances, state, lowest, control.figures)
+    return Run(lows, bands[:, :, :widest], arrival_rates, counts, means, variances, state, lowest, most_phases > 1, control.figures)
 
 
 @helper

@@ -1,0 +1,114 @@
+"""What a method is given, and what it returns."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qnats.arrays import Floats, Ints
+from qnats.errors import TooLargeError
+from qnats.model.network import Network
+from qnats.model.station import MAX_CUSTOMERS, Station
+from qnats.numerics.fluid import Fluid, sketch
+from qnats.numerics.graph import ordered_components, route_graph, separate_parts
+from qnats.numerics.grid import default_times, distinct, sample_times
+from qnats.numerics.packed import PackedNetwork, pack_network
+from qnats.results.moments import Stages
+from qnats.results.node_result import NodeResult
+from qnats.results.result import Covariances
+from qnats.results.trace import NodeTrace
+
+_COMPACT_FROM = 200  # nodes
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A network, and what the user wants to know of it."""
+
+    network: Network
+    reported_times: Floats
+    wait_targets: Mapping[str, float] = field(default_factory=dict)
+    kept_nodes: Collection[str] | None = None
+    kept_metrics: Collection[str] | None = None
+    workers: int = 1
+    progress: Callable[[float], None] = lambda done: None
+    """Call it now and then with the share of the work that is done. It may raise, to stop the run."""
+
+    @cached_property
+    def stations(self) -> tuple[Station, ...]:
+        return self.network.stations
+
+    @cached_property
+    def times(self) -> Floats:
+        """The times that each `NodeTrace` covers: from 0 to the horizon, the reported ones among them."""
+        return np.union1d(self.grid[0], self.reported_times)
+
+    def keep(self, index: int, trace: NodeTrace) -> NodeResult:
+        """Turn a node's trace into its result, letting go at once of what the user does not want."""
+        station = self.stations[index]
+        trace = trace.compact() if len(self.stations) >= _COMPACT_FROM else trace
+        node = NodeResult(station, self.times, self.picks, trace.counts, trace, self.wait_targets.get(station.name))
+        if not self.keeps(index):
+            node.trace, node.counts = None, trace.counts[-1:].copy()
+        elif self.kept_metrics is not None:
+            node.keep_only(self.kept_metrics)
+        return node
+
+    def keeps(self, index: int) -> bool:
+        return self.kept_nodes is None or self.stations[index].name in self.kept_nodes
+
+    @cached_property
+    def picks(self) -> Ints:
+        return np.searchsorted(self.times, self.reported_times)
+
+    @cached_property
+    def grid(self) -> tuple[Floats, bool]:
+        """Times that follow the inputs, whatever is reported; and whether they follow them all."""
+        return sample_times(self.stations, default_times(self.network.duration, self.network.clock))
+
+    @cached_property
+    def components(self) -> list[list[int]]:
+        """Lone nodes and cycles, each after all that feed it."""
+        return ordered_components(route_graph(self.stations))
+
+    @cached_property
+    def parts(self) -> list[list[int]]:
+        """Groups of nodes with no routes between them."""
+        return separate_parts(route_graph(self.stations))
+
+    @cached_property
+    def packed(self) -> PackedNetwork:
+        return pack_network(self.stations)
+
+    @cached_property
+    def fluid(self) -> Fluid:
+        order = np.array([node for component in self.components for node in component])
+        return sketch(self.stations, self.packed, order, distinct(self.grid[0], self.grid[0][[0, -1]]))
+
+    def check_size(self) -> None:
+        fullest = self.fluid.level.max(axis=1)
+        if fullest.max() > 1.01 * MAX_CUSTOMERS:
+            raise TooLargeError(
+                f"it would hold about {fullest.max():.3g} customers at once; the limit is {MAX_CUSTOMERS:,}. "
+                "Check the units of its rates, or give it a capacity or more servers",
+                ("nodes", self.stations[int(fullest.argmax())].name),
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What a method returns."""
+
+    nodes: Sequence[NodeResult]
+    """`problem.keep(index, trace)` for every node, in order."""
+    warnings: Sequence[str] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+    stages: Mapping[str, Stages] = field(default_factory=dict)
+    covariances: Sequence[Covariances] | None = None
+    total_variance: Floats | None = None
+    """Needed only without `covariances`."""
+    method: str | None = None
+    """For a method that hands over to another: which one, and as `reason`, why."""
+    reason: str | None = None

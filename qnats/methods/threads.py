@@ -1,0 +1,30 @@
+"""Run jobs on several cores. Kernels release the interpreter's lock, so threads will do."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+_Item, _Value = TypeVar("_Item"), TypeVar("_Value")
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_order(job: Callable[[_Item], _Value], items: Iterable[_Item], workers: int, lead: int = 2) -> Iterator[_Value]:
+    """`map`, with up to `lead` jobs per worker under way. Jobs start in order, so one may wait for an earlier one."""
+    if workers == 1:
+        yield from map(job, items)
+        return
+    pool, pending = ThreadPoolExecutor(workers), deque[Future[_Value]]()
+    try:
+        for item in items:
+            pending.append(pool.submit(job, item))
+            if len(pending) >= lead * workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

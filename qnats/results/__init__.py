@@ -1,0 +1,1 @@
+"""What methods return, and every metric computed from it."""

@@ -1,0 +1,64 @@
+"""The metrics of a node at each moment, defined once for all methods."""
+
+import numpy as np
+
+from qnats.arrays import Floats
+from qnats.model.curve import UNLIMITED
+from qnats.model.station import Station
+from qnats.results.trace import Distribution, NodeTrace
+
+STATE_METRICS = (
+    "mean", "std", "queue_mean", "utilization", "arrival_rate", "departure_rate", "loss_rate", "abandonment_rate",
+    "p_loss", "p_wait",
+)
+WAIT_METRICS = ("wait_mean", "p_abandon", "service_level")
+METRICS = STATE_METRICS + WAIT_METRICS
+
+
+def state_metrics(station: Station, times: Floats, trace: NodeTrace) -> dict[str, Floats]:
+    servers, p, n = station.servers(times), trace.present.probabilities, trace.present.levels
+    mean = (p * n).sum(axis=1)
+    busy = (p * np.minimum(n, servers[:, None])).sum(axis=1)
+    queue = (p * np.maximum(n - servers[:, None], 0)).sum(axis=1)
+    departure_rate = busy * station.service_rate(times)
+    arrival_rate = trace.arrival_rate + station.self_loop * departure_rate
+    full = (trace.found.probabilities * (trace.found.levels >= station.capacity)).sum(axis=1)
+    ahead = admitted(station, times, trace)
+    return {
+        "mean": mean,
+        "std": np.sqrt((p * (n - mean[:, None]) ** 2).sum(axis=1)),
+        "queue_mean": queue,
+        "utilization": np.minimum(ratio(busy, np.where(servers < UNLIMITED, servers, 0), 0.0), 1),
+        "arrival_rate": arrival_rate,
+        "departure_rate": departure_rate,
+        "loss_rate": trace.arrival_rate * full,
+        "abandonment_rate": queue * station.abandonment_rate(times),
+        "p_loss": np.minimum(full * ratio(trace.arrival_rate, arrival_rate, 1.0), 1),
+        "p_wait": np.minimum((ahead.bands * (ahead.levels >= servers[:, None])).sum(axis=1), 1),
+    }
+
+
+def admitted(station: Station, times: Floats, trace: NodeTrace) -> Distribution:
+    """How many others an admitted customer finds. Where nobody arrives, what one would find."""
+    found = trace.found
+    weights = found.probabilities * (found.levels < station.capacity)
+    lowest = np.maximum(found.lowest - 1, 0)
+    rows, shift = np.arange(len(times))[:, None], (found.lowest - lowest)[:, None]
+    ahead = np.zeros((len(times), weights.shape[1] + 1))
+    ahead[rows, shift + np.arange(weights.shape[1])] = weights
+    if station.self_loop:
+        present = trace.present
+        busy = np.minimum(present.levels, station.servers(times)[:, None])
+        rejoining = station.self_loop * station.service_rate(times)[:, None] * busy * present.probabilities
+        ahead *= np.where(rejoining.any(axis=1), trace.arrival_rate, 1)[:, None]
+        np.add.at(ahead, (rows, np.clip(present.levels - 1 - lowest[:, None], 0, ahead.shape[1] - 1)), rejoining)
+    # Where the node is certainly full, the next to be admitted takes the last place.
+    certainly_full = ahead.sum(axis=1) == 0
+    ahead[certainly_full, 0] = 1
+    lowest[certainly_full] = max(station.capacity - 1, 0)
+    return Distribution(lowest, ahead / ahead.sum(axis=1, keepdims=True))
+
+
+def ratio(numerator: Floats, denominator: Floats, otherwise: float) -> Floats:
+    """The quotient, or `otherwise` where the denominator is not positive."""
+    return np.asarray(np.divide(numerator, denominator, out=np.full(np.shape(numerator), otherwise), where=denominator > 0))

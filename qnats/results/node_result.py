@@ -1,0 +1,150 @@
+"""The result for one node."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from typing import Any, overload
+
+import numpy as np
+
+from qnats.arrays import Floats, Ints
+from qnats.errors import QnatsError, TooLargeError, choices, shown
+from qnats.model.base import is_number
+from qnats.model.curve import UNLIMITED
+from qnats.model.station import Station
+from qnats.results.metrics import METRICS, STATE_METRICS, admitted, state_metrics
+from qnats.results.trace import NodeTrace, Waits
+from qnats.results.waits import ComputedWaits
+
+_PADDED_UP_TO = 10_000
+_MAX_CELLS = 250_000_000
+
+
+class _Metric:
+    """A metric as an attribute: an array over `result.times`."""
+
+    def __init__(self, doc: str) -> None:
+        self.__doc__ = doc
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    @overload
+    def __get__(self, node: None, owner: type) -> "_Metric": ...
+    @overload
+    def __get__(self, node: "NodeResult", owner: type) -> Floats: ...
+    def __get__(self, node: "NodeResult | None", owner: type) -> Any:
+        return self if node is None else node.series(self._name)[node.picks]
+
+
+@dataclass(eq=False, repr=False)
+class NodeResult:
+    """A node's metrics, each an array over `result.times` that is computed when first asked for."""
+
+    station: Station
+    sample_times: Floats  # `result.times`, and more, so that summaries do not depend on them
+    picks: Ints  # where `result.times` are among them
+    counts: Floats
+    trace: NodeTrace | None
+    wait_target: float | None = None
+    computed: dict[str, Floats] = field(default_factory=dict)
+    errors: dict[str, Floats] = field(default_factory=dict)
+
+    mean = _Metric("The mean number in the node, waiting or in service.")
+    std = _Metric("The standard deviation of the number in the node.")
+    queue_mean = _Metric("The mean number waiting.")
+    utilization = _Metric("The share of the servers on duty that are busy; 0 with none, or with unlimited servers.")
+    arrival_rate = _Metric("The rate of arrivals from everywhere, lost ones included.")
+    departure_rate = _Metric("The rate of completed services.")
+    loss_rate = _Metric("The rate of arrivals that find the node full.")
+    abandonment_rate = _Metric("The rate at which waiting customers give up.")
+    p_loss = _Metric("The share of arrivals that are lost.")
+    p_wait = _Metric("The share of admitted arrivals that find no free server.")
+    wait_mean = _Metric("The mean wait of those admitted, until service starts or they abandon; `inf` if never.")
+    p_abandon = _Metric("The share of those admitted that abandon before service starts.")
+    service_level = _Metric("The share of those admitted that enter service within `wait_target`.")
+
+    @property
+    def name(self) -> str:
+        return self.station.name
+
+    @property
+    def servers(self) -> Floats:
+        """The servers on duty."""
+        servers = self.station.servers(self.sample_times[self.picks])
+        return np.where(servers < UNLIMITED, servers, np.inf)
+
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        """The names of the metrics that this result can give."""
+        known = METRICS if self.trace else self.computed
+        return tuple(name for name in METRICS if name in known and (name != "service_level" or self.wait_target is not None))
+
+    @property
+    def distribution(self) -> Floats:
+        """distribution[time, n] is the probability of n customers in the node."""
+        present, capacity = self._whole("distribution").present.at(self.picks), self.station.capacity
+        if len(self.picks) * int(present.lowest.max()) > _MAX_CELLS:
+            raise TooLargeError(f"the distribution has over {_MAX_CELLS:,} cells. Ask for fewer times, or quantiles")
+        return present.dense(capacity + 1 if capacity <= _PADDED_UP_TO else 0)
+
+    def quantile(self, q: float) -> Ints:
+        """The least n such that the number in the node is at most n with probability q."""
+        return self._whole("distribution").present.at(self.picks).quantile(_share(q, 1.0))
+
+    def wait_quantile(self, q: float) -> Floats:
+        """The wait, until service starts or they abandon, that a share q of those admitted stay within."""
+        trace, q = self._whole("distribution"), _share(q, 1 - 1e-6)
+        if trace.waits:
+            return trace.waits.quantile(q)[self.picks]
+        ahead = admitted(self.station, self.sample_times, trace).at(self.picks)
+        return ComputedWaits(self.station, self.sample_times[self.picks], ahead).quantile(q)
+
+    def standard_error(self, metric: str = "mean") -> Floats:
+        """The sampling error of a metric: zero, except in simulation."""
+        values = self.series(metric)
+        if metric not in self.errors and self.trace and metric in self.trace.errors:
+            self.errors[metric] = self.trace.errors[metric]()
+        return self.errors.get(metric, np.zeros(len(values)))[self.picks]
+
+    def series(self, metric: str) -> Floats:
+        """A metric over `sample_times`."""
+        if metric not in self.computed:
+            if metric not in METRICS:
+                raise QnatsError(f"there is no metric {shown(metric)}. {choices(metric, METRICS)}")
+            if metric in STATE_METRICS:
+                self.computed |= state_metrics(self.station, self.sample_times, self._whole(metric))
+            elif metric != "service_level":
+                self.computed["wait_mean"], self.computed["p_abandon"] = self._waits(metric).outcomes()
+            elif self.wait_target is None:
+                raise QnatsError(f"the service level of {shown(self.name)} needs a target. Give `wait_target`")
+            else:
+                self.computed[metric] = self._waits(metric).service_level(self.wait_target)
+        return self.computed[metric]
+
+    def evaluate(self, metrics: Iterable[str]) -> None:
+        for metric in metrics:
+            self.standard_error(metric)
+
+    def keep_only(self, metrics: Collection[str]) -> None:
+        """Compute these metrics, and let go of the distributions unless `distribution` is among them."""
+        self.evaluate(name for name in self.metrics if name in metrics)
+        if "distribution" not in metrics:
+            self.trace, self.computed = None, {name: self.computed[name] for name in metrics if name in self.computed}
+
+    def _whole(self, wanted: str) -> NodeTrace:
+        if self.trace is None:
+            raise QnatsError(f"`{wanted}` was not kept for {shown(self.name)}. Add it to `metrics`")
+        return self.trace
+
+    def _waits(self, wanted: str) -> Waits:
+        trace = self._whole(wanted)
+        return trace.waits or ComputedWaits(self.station, self.sample_times, admitted(self.station, self.sample_times, trace))
+
+    def __repr__(self) -> str:
+        return f"<NodeResult {self.name!r}: {', '.join(self.metrics)}>"
+
+
+def _share(q: float, most: float) -> float:
+    if not is_number(q) or not 0 <= q <= most:
+        raise QnatsError(f"{shown(q)} is not a quantile that can be given. Use a share from 0 to {most:g}, such as 0.9")
+    return q
