@@ -2,6 +2,7 @@
 
 from qnats.contract.hookspecs import hookimpl
 from qnats.contract.parts import Fitter, Method, Solver, Splitting, Superposition
+from qnats.methods.covariance.method import Covariance
 from qnats.methods.decomposition.fitters import MecoFitter, PoissonFitter
 from qnats.methods.decomposition.orchestrator import Decomposition
 from qnats.methods.decomposition.rules import IndependentSuperposition, MarkovSplitting
@@ -10,7 +11,7 @@ from qnats.methods.decomposition.solver import MomentEquations
 
 @hookimpl
 def qnats_methods() -> list[type[Method]]:
-    return [Decomposition]
+    return [Covariance, Decomposition]
 
 
 @hookimpl

@@ -84,3 +84,13 @@ def equilibrium(generator: Floats) -> Floats:
     scale = np.abs(generator).max(axis=(-1, -2), keepdims=True)
     system = np.concatenate([generator / np.where(scale > 0, scale, 1), np.ones((*generator.shape[:-1], 1))], axis=-1)
     return np.maximum(np.linalg.pinv(system)[..., -1, :], 0.0)
+
+
+def long_run_counts(d0: Floats, d1: Floats) -> tuple[float, float, Floats]:
+    """A MAP's rate, its count's variance over mean in the long run, and the excess arrivals to come from each phase."""
+    generator, arriving = d0 + d1, d1.sum(axis=1)
+    shares = equilibrium(generator)
+    if not (rate := float(shares @ arriving)) > 0:
+        return 0.0, 1.0, np.zeros(len(shares))
+    excess = np.linalg.lstsq(np.outer(np.full(len(shares), rate), shares) - generator, arriving - rate, rcond=None)[0]
+    return rate, float(1 + 2 * shares @ d1 @ excess / rate), excess

@@ -6,11 +6,12 @@ import numpy as np
 
 from qnats.arrays import Floats
 from qnats.numerics.compile import at, constant, helper, kernel, leaf
-from qnats.numerics.stepping import STATE
+from qnats.numerics.stepping import STATE, VECTORS
 
 LANES = 16  # rows are padded to a multiple of this, so that vectorized loops have no remainder
 PAD = constant(LANES)  # zeros before the first row and after the last, for shifted reads
-TRIAL, SCRATCH, ZEROS, OCCUPANCY = (constant(index) for index in range(8, 12))  # after the state and seven slopes
+OCCUPANCY = constant(VECTORS)
+STEP_AREA = constant(7)  # a row that implicit steps do not otherwise use
 BUSY, WAITING, LEAVE, ENTER = range(4)
 
 
@@ -54,25 +55,23 @@ def moved_band(band: Band, rows: int, lowest: int, highest: int, ceiling: int) -
 
 
 @leaf
-def level_mass(band: Band, vector: int, phases: int, n: int) -> float:
+def level_mass(band: Band, vector: int, phases: int, level: int) -> float:
     total = 0.0
     for row in range(phases):
-        total += abs(band.work[vector, at(PAD + row * band.stride + n)])
+        total += abs(band.work[vector, at(PAD + row * band.stride + level - band.lowest)])
     return total
 
 
-@helper
-def trimmed(band: Band, phases: int, rows: int, ceiling: int, negligible: float) -> Band:
-    """The band without its empty ends, if that saves enough to be worth the move."""
-    low, high = 0, band.width - 1
-    while high > 0 and level_mass(band, STATE, phases, high) < negligible:
+@leaf
+def needed_levels(band: Band, phases: int, negligible: float) -> tuple[int, int]:
+    """The band's lowest and highest levels, less its empty ends if that saves enough to be worth a move."""
+    low, high = lowest, highest = band.lowest, band.lowest + band.width - 1
+    while high > low and level_mass(band, STATE, phases, high) < negligible:
         high -= 1
     while low < high and level_mass(band, STATE, phases, low) < negligible:
         low += 1
-    low, high = max(low - 2, 0), min(high + 2, band.width - 1)
-    if high - low + 1 + LANES + band.width // 8 >= band.stride:
-        return band
-    return moved_band(band, rows, band.lowest + low, band.lowest + high, ceiling)
+    low, high = max(low - 2, lowest), min(high + 2, highest)
+    return (low, high) if high - low + 1 + LANES + band.width // 8 < band.stride else (lowest, highest)
 
 
 @leaf

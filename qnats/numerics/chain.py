@@ -94,26 +94,35 @@ def begin_interval(chain: Chain, band: Band, t: float) -> float:
         level = float(band.lowest + n) if n < band.width else 0.0
         band.levels[BUSY, n] = min(level, servers)
         band.levels[WAITING, n] = max(level - servers, 0.0)
+    chain.values[SERVERS] = -1.0  # so that `set_time` finds a change
     return end
 
 
 @leaf
-def set_time(chain: Chain, band: Band, t: float) -> None:
+def set_time(chain: Chain, band: Band, t: float) -> bool:
+    """Bring every rate up to time t, and say whether any changed."""
+    node_changed = moves_changed = False
     for curve in range(len(chain.cursor)):
-        chain.values[curve] = value(chain.table.pieces, chain.cursor[curve], t)
-    for row in range(chain.rows):
-        chain.drain[row] = 0.0
-    for move in range(len(chain.moves)):
-        chain.rates[move] = rate = chain.weights[move] * chain.values[at(chain.moves[move, CURVE])]
-        if chain.moves[move, DRAINS]:
-            chain.drain[at(chain.moves[move, ORIGIN])] += rate
-    levels, theta = band.levels, chain.values[ABANDONMENT]
-    leave, enter = chain.leaving * chain.values[SERVICE], chain.unmoved * chain.values[SERVICE]
-    for n in range(band.stride):
-        levels[LEAVE, n] = leave * levels[BUSY, n] + theta * levels[WAITING, n]
-    for n in range(band.stride):
-        levels[ENTER, n] = enter * levels[BUSY, n + 1] + theta * levels[WAITING, n + 1]
-    levels[LEAVE, 0] = 0.0  # the band's floor reflects
+        now = value(chain.table.pieces, chain.cursor[curve], t)
+        if now != chain.values[curve]:
+            chain.values[curve], moves_changed = now, True
+            node_changed = node_changed or curve <= ABANDONMENT
+    if moves_changed:
+        for row in range(chain.rows):
+            chain.drain[row] = 0.0
+        for move in range(len(chain.moves)):
+            chain.rates[move] = rate = chain.weights[move] * chain.values[at(chain.moves[move, CURVE])]
+            if chain.moves[move, DRAINS]:
+                chain.drain[at(chain.moves[move, ORIGIN])] += rate
+    if node_changed:
+        levels, theta = band.levels, chain.values[ABANDONMENT]
+        leave, enter = chain.leaving * chain.values[SERVICE], chain.unmoved * chain.values[SERVICE]
+        for n in range(band.stride):
+            levels[LEAVE, n] = leave * levels[BUSY, n] + theta * levels[WAITING, n]
+        for n in range(band.stride):
+            levels[ENTER, n] = enter * levels[BUSY, n + 1] + theta * levels[WAITING, n + 1]
+        levels[LEAVE, 0] = 0.0  # the band's floor reflects
+    return moves_changed
 
 
 @leaf
@@ -133,9 +142,9 @@ def _inflow(chain: Chain, stride: int, move: int, end: int) -> tuple[float, int]
 
 
 @leaf
-def derivative(chain: Chain, band: Band, y: int, out: int) -> None:
-    """work[out] = work[y] Q, with Q as of the time last set. Inflows go two at a time, to halve the passes."""
-    work, levels, stride = band.work, band.levels, band.stride
+def euler_step(chain: Chain, band: Band, y: int, h: float) -> None:
+    """work[y + 1] = work[y] (I + h Q), with Q as of the time last set. Inflows go two at a time, to halve the passes."""
+    work, levels, stride, out = band.work, band.levels, band.stride, y + 1
     for row in range(chain.rows):
         here, drain = PAD + row * stride, chain.drain[row]
         move, completions = chain.first[2 * row], chain.first[2 * row + 1]
@@ -143,14 +152,14 @@ def derivative(chain: Chain, band: Band, y: int, out: int) -> None:
         rate_b, b = _inflow(chain, stride, move + 1, completions)
         for n in range(stride):
             own = levels[ENTER, n] * work[y, at(here + n + 1)] - (levels[LEAVE, n] + drain) * work[y, at(here + n)]
-            work[out, at(here + n)] = own + rate_a * work[y, at(a + n)] + rate_b * work[y, at(b + n)]
+            work[out, at(here + n)] = work[y, at(here + n)] + h * (own + rate_a * work[y, at(a + n)] + rate_b * work[y, at(b + n)])
         for pair in range(move + 2, completions, 2):
             rate_a, a = _inflow(chain, stride, pair, completions)
             rate_b, b = _inflow(chain, stride, pair + 1, completions)
             for n in range(stride):
-                work[out, at(here + n)] += rate_a * work[y, at(a + n)] + rate_b * work[y, at(b + n)]
+                work[out, at(here + n)] += h * rate_a * work[y, at(a + n)] + h * rate_b * work[y, at(b + n)]
         for completion in range(completions, chain.first[2 * row + 2]):
-            rate_a, a = chain.rates[completion], PAD + chain.moves[completion, ORIGIN] * stride + 1
+            rate_a, a = h * chain.rates[completion], PAD + chain.moves[completion, ORIGIN] * stride + 1
             for n in range(stride):
                 work[out, at(here + n)] += rate_a * levels[BUSY, n + 1] * work[y, at(a + n)]
         # Arrivals at the top level spilled into the spare cell. They are lost, so the state stays at the top.

@@ -32,7 +32,7 @@ def _pieces(curve: Curve) -> Floats:
     if (pieces := _packed.get(curve)) is None:
         pieces = np.zeros((len(curve.knots), POWERS + TERMS))
         pieces[:, START] = curve.knots
-        pieces[:-1, SCALE] = 1 / (curve.knots[1:] - curve.knots[:-1])
+        pieces[:-1, SCALE] = curve.coefficients[:, 1:].any(axis=1) / (curve.knots[1:] - curve.knots[:-1])  # 0 if flat
         pieces[:-1, CEILING] = curve.ceilings
         pieces[:-1, POWERS:] = curve.coefficients
         pieces[-1, CEILING] = pieces[-1, POWERS] = max(curve.coefficients[-1].sum(), 0)
@@ -66,6 +66,8 @@ def seek(table: CurveTable, t: float, cursor: Ints) -> float:
 @leaf
 def value(pieces: Floats, piece: int, t: float) -> float:
     row = at(piece)
+    if pieces[row, SCALE] == 0:
+        return float(pieces[row, POWERS])
     u = (t - pieces[row, START]) * pieces[row, SCALE]
     total = 0.0
     for power in range(TERMS):

@@ -1,6 +1,7 @@
 """The order in which a network's nodes depend on each other."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import networkx as nx
 
@@ -24,3 +25,9 @@ def ordered_components(graph: "nx.DiGraph[int]") -> list[list[int]]:
 def separate_parts(graph: "nx.DiGraph[int]") -> list[list[int]]:
     """Groups of nodes with no route to or from any other group."""
     return [sorted(part) for part in nx.weakly_connected_components(graph)]
+
+
+def subnetwork(stations: Sequence[Station], part: Sequence[int]) -> list[Station]:
+    """A separate part's stations, renumbered from 0."""
+    numbers = {index: number for number, index in enumerate(part)}
+    return [replace(stations[i], routes={numbers[j]: share for j, share in stations[i].routes.items()}) for i in part]

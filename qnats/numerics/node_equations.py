@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qnats.arrays import Flags, Floats, Ints
-from qnats.numerics.advance import FINE, STATUS, VARIANCE, Control, advance, new_control
+from qnats.numerics.advance import FINE, STATUS, VARIANCE, Control, advance
 from qnats.numerics.band import BUSY, OCCUPANCY, PAD, WAITING, Band, new_band
 from qnats.numerics.chain import (
     ARRIVAL, COUNT_NOTHING, CURVE, DRAINS, KIND, ORIGIN, TARGET, Chain, begin_interval, build_chain, set_time,
@@ -50,7 +50,6 @@ class Run(NamedTuple):
     final: Floats
     final_lowest: int
     has_phases: bool
-    figures: Floats
 
 
 @kernel
@@ -72,13 +71,12 @@ def listed_moves(orders: Ints, d0: Floats, d1: Floats) -> tuple[Ints, Ints, Floa
 
 
 @kernel
-def run_node(table: CurveTable, drive: Drive, plan: Plan, state: Floats, lowest: int, resumes: bool) -> Run:
+def run_node(table: CurveTable, drive: Drive, plan: Plan, control: Control, state: Floats, lowest: int, resumes: bool) -> Run:
     """`state[phase, n - lowest]` is the start. Unless it `resumes` the same arrivals, its phases are redrawn."""
     samples, edges = plan.samples, plan.edges
     lows, bands = np.zeros(len(samples), np.int64), np.zeros((2, len(samples), 16))
     arrival_rates, counts = np.zeros(len(samples)), np.zeros((len(samples) + 1, COUNTS))
     means, variances = np.zeros(len(edges) - 1), np.zeros(len(edges) - 1)
-    control = new_control(len(table.first) - 1)
     t, edge, sample, variance, widest, most_phases = edges[0], 0, 0, 0.0, 1, 1
     for piece in range(len(drive.orders)):
         phases, first, last = drive.orders[piece], drive.first[piece], drive.first[piece + 1]
@@ -113,7 +111,7 @@ def run_node(table: CurveTable, drive: Drive, plan: Plan, state: Floats, lowest:
                     for i in range(PAD + phases * band.stride, band.work.shape[1]):
                         band.work[STATE, i] = 0.0
         state, lowest = _state_of(band, phases if is_last else chain.rows), band.lowest
-    return Run(lows, bands[:, :, :widest], arrival_rates, counts, means, variances, state, lowest, most_phases > 1, control.figures)
+    return Run(lows, bands[:, :, :widest], arrival_rates, counts, means, variances, state, lowest, most_phases > 1)
 
 
 @helper
@@ -196,7 +194,7 @@ def _add_counts(chain: Chain, band: Band, control: Control, capacity: int, count
             time += occupancy
             busy += band.levels[BUSY, n] * occupancy
             waiting += band.levels[WAITING, n] * occupancy
-        chain.drain[row] = time  # free to use as scratch until the time is next set
+        chain.drain[row] = time  # free as scratch until the next interval begins
     is_full = band.lowest + band.width - 1 == capacity
     for move in range(chain.first[2 * chain.phases]):
         if chain.moves[move, KIND] == ARRIVAL:

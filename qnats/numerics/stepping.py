@@ -1,8 +1,10 @@
-"""Runge-Kutta formulas, and the vector arithmetic that every integrator shares.
+"""The two Runge-Kutta formulas, and the vector arithmetic that every integrator shares.
 
-An integrator keeps its vectors as the rows of one array, `work`: the state, then the slopes of the stages.
-A formula's rows are the stages' coefficients, and then the weights of the solution, of its error estimate,
-and of its integral over the step.
+An integrator keeps its vectors as the rows of one array, `work`, with the state in the first.
+
+The explicit formula is Ketcheson's (2008) SSPRK(10, 4): ten Euler steps of a sixth of the step each, mixed
+twice. Per evaluation it is stable for twice the step of Dormand and Prince, and it keeps probabilities from
+going negative. The implicit one is Hairer and Wanner's L-stable SDIRK of order 4.
 """
 
 import numpy as np
@@ -10,85 +12,90 @@ import numpy as np
 from qnats.arrays import Floats
 from qnats.numerics.compile import at, constant, leaf
 
-STATE, SLOPES = constant(0), constant(1)
-WEIGHTS, ERRORS, AREAS = -3, -2, -1
+STATE, TRIAL = constant(0), constant(12)
+VECTORS = 13
 
+STAGES = 10
+STRIDE = 6.0  # Euler steps to a step, and so its length over the longest stable Euler step
+STAGE_TIMES = np.array([0, 1, 2, 3, 4, 2, 3, 4, 5, 6]) / STRIDE
+STAGE_ROWS = np.array([0, 1, 2, 3, 4, 6, 7, 8, 9, 10])  # each stage's Euler step goes into the next row
+JUDGED_AFTER = 4  # the stage after which `explicit_error` can be called
 
-def _formula(stages: list[list[float]], embedded: list[float]) -> Floats:
-    a = np.array([row + [0.0] * (len(stages) - len(row)) for row in stages])
-    return np.vstack([a, a[-1], a[-1] - embedded, a[-1] @ a])
-
-
-# Dormand and Prince (1980), orders 5 and 4.
-DORMAND_PRINCE = _formula(
-    [
-        [0],
-        [1 / 5],
-        [3 / 40, 9 / 40],
-        [44 / 45, -56 / 15, 32 / 9],
-        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
-        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
-        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
-    ],
-    [5179 / 57600, 0, 7571 / 16695, 393 / 640, -92097 / 339200, 187 / 2100, 1 / 40],
-)
-# Bogacki and Shampine (1989), orders 3 and 2.
-BOGACKI_SHAMPINE = _formula([[0], [1 / 2], [0, 3 / 4], [2 / 9, 1 / 3, 4 / 9]], [7 / 24, 1 / 4, 1 / 3, 1 / 8])
-# Hairer and Wanner's L-stable, diagonally implicit formula, orders 4 and 3.
 GAMMA = 1 / 4
-SDIRK = _formula(
+IMPLICIT_STAGES = 5
+SLOPES, SCRATCH = constant(1), constant(6)  # the implicit formula's rows
+SDIRK = np.array(
     [
-        [GAMMA],
-        [1 / 2, GAMMA],
-        [17 / 50, -1 / 25, GAMMA],
-        [371 / 1360, -137 / 2720, 15 / 544, GAMMA],
-        [25 / 24, -49 / 48, 125 / 16, -85 / 12, GAMMA],
-    ],
-    [59 / 48, -17 / 96, 225 / 32, -85 / 12, 0],
+        [0, 0, 0, 0, 0],
+        [1 / 2, 0, 0, 0, 0],
+        [17 / 50, -1 / 25, 0, 0, 0],
+        [371 / 1360, -137 / 2720, 15 / 544, 0, 0],
+        [25 / 24, -49 / 48, 125 / 16, -85 / 12, 0],
+        [-3 / 16, -27 / 32, 25 / 32, 0, 1 / 4],  # the solution's weights less those of order 3
+    ]
 )
+SDIRK_TIMES = SDIRK[:IMPLICIT_STAGES].sum(axis=1) + GAMMA
+SDIRK_WEIGHTS = np.append(SDIRK[4, :4], GAMMA)
+SDIRK_ERROR = constant(5)
 
 
 @leaf
-def stage_offset(formula: Floats, stage: int) -> float:
-    """The share of the step at which a stage is taken."""
+def after_euler_step(work: Floats, stage: int) -> None:
+    """Do the mixing that follows a stage, if any. After the last stage, TRIAL holds the new state."""
+    if stage == JUDGED_AFTER:
+        for i in range(work.shape[1]):
+            work[6, i] = 0.6 * work[STATE, i] + 0.4 * work[5, i]
+    elif stage == STAGES - 1:
+        for i in range(work.shape[1]):
+            work[TRIAL, i] = 0.04 * work[STATE, i] + 0.36 * work[5, i] + 0.6 * work[11, i]
+
+
+@leaf
+def explicit_error(work: Floats, start: int, end: int) -> float:
+    """The summed size of the fifth difference of the first Euler steps, which is (h / 6)⁵ y⁽⁵⁾ to leading order.
+
+    For a linear system with constant rates, the step's own error is 3.6 times that.
+    """
     total = 0.0
-    for term in range(formula.shape[1]):
-        total += formula[stage, term]
+    for offset in range(end - start):
+        i = at(start + offset)
+        total += abs(work[5, i] - work[0, i] - 5 * (work[4, i] - work[1, i]) + 10 * (work[3, i] - work[2, i]))
     return total
 
 
 @leaf
-def add_slopes(work: Floats, out: int, base: int, weights: Floats, count: int, h: float) -> None:
-    """work[out] = work[base] + h Σ weights[j] slope_j over the first `count` slopes, in a single pass."""
-    last = max(count - 1, 0)
-    # Unused terms repeat the last slope with weight zero, so that three loops serve every count.
-    k0, k1, k2, k3 = SLOPES, SLOPES + min(1, last), SLOPES + min(2, last), SLOPES + min(3, last)
-    k4, k5, k6 = SLOPES + min(4, last), SLOPES + min(5, last), SLOPES + min(6, last)
-    w0 = h * weights[0] if count > 0 else 0.0
-    w1 = h * weights[1] if count > 1 else 0.0
-    w2 = h * weights[2] if count > 2 else 0.0
-    w3 = h * weights[3] if count > 3 else 0.0
-    w4 = h * weights[4] if count > 4 else 0.0
-    w5 = h * weights[5] if count > 5 else 0.0
-    w6 = h * weights[6] if count > 6 else 0.0
-    if count == 0:
-        copy_row(work, out, base)
-    elif count <= 2:
+def add_explicit_area(work: Floats, out: int, h: float) -> None:
+    """Add the state's integral over the explicit step just taken."""
+    for first in range(0, 12, 6):
         for i in range(work.shape[1]):
-            work[out, i] = work[base, i] + w0 * work[k0, i] + w1 * work[k1, i]
-    elif count <= 4:
-        for i in range(work.shape[1]):
-            work[out, i] = work[base, i] + w0 * work[k0, i] + w1 * work[k1, i] + w2 * work[k2, i] + w3 * work[k3, i]
-    else:
-        for i in range(work.shape[1]):
-            early = w0 * work[k0, i] + w1 * work[k1, i] + w2 * work[k2, i] + w3 * work[k3, i]
-            work[out, i] = work[base, i] + early + w4 * work[k4, i] + w5 * work[k5, i] + w6 * work[k6, i]
+            stages = work[first, i] + work[first + 1, i] + work[first + 2, i] + work[first + 3, i] + work[first + 4, i]
+            work[out, i] += h / STAGES * stages
 
 
 @leaf
-def copy_row(work: Floats, out: int, origin: int) -> None:
+def add_row(work: Floats, out: int, origin: int, weight: float) -> None:
     for i in range(work.shape[1]):
-        work[out, i] = work[origin, i]
+        work[out, i] += weight * work[origin, i]
+
+
+@leaf
+def copy_row(work: Floats, out: int, origin: int, weight: float) -> None:
+    for i in range(work.shape[1]):
+        work[out, i] = weight * work[origin, i]
+
+
+@leaf
+def implicit_base(work: Floats, stage: int, h: float) -> None:
+    """Put the known side of a stage's equation into SCRATCH; or, for SDIRK_ERROR, the step's error estimate."""
+    copy_row(work, SCRATCH, STATE, 1.0 if stage < IMPLICIT_STAGES else 0.0)
+    for earlier in range(stage):
+        add_row(work, SCRATCH, SLOPES + earlier, h * SDIRK[stage, earlier])
+
+
+@leaf
+def store_implicit_slope(work: Floats, stage: int, h: float) -> None:
+    copy_row(work, SLOPES + stage, TRIAL, 1 / (h * GAMMA))
+    add_row(work, SLOPES + stage, SCRATCH, -1 / (h * GAMMA))
 
 
 @leaf
@@ -100,11 +107,11 @@ def absolute_sum(work: Floats, row: int, start: int, end: int) -> float:
 
 
 @leaf
-def step_factor(error: float, order: int) -> float:
-    """By how much to scale a step whose error, as a share of the tolerance, was `error`."""
-    if not error < np.inf:
-        return 0.1
-    return float(min(5.0, max(0.1, 0.9 * (error + 1e-12) ** (-1.0 / order))))
+def next_step(h: float, longest: float, error: float, order: float) -> float:
+    """The longest step to try after one of length h, tried under the limit `longest`, had this share of the tolerance."""
+    factor = min(5.0, max(0.1, 0.9 * (error + 1e-12) ** (-1 / order))) if error < np.inf else 0.1
+    # A step that a breakpoint cut short says nothing against the longer one.
+    return float(h * factor if factor < 5 else max(h * factor, longest))
 
 
 @leaf

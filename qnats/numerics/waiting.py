@@ -6,16 +6,16 @@ Those ahead leave at rate s μ + (k - s) θ; the customer starts service once k 
 import numpy as np
 
 from qnats.arrays import Floats, Ints
-from qnats.numerics.advance import FINE, STATUS, Control, advance, new_control
+from qnats.numerics.advance import FINE, STATUS, Control, advance
 from qnats.numerics.band import OCCUPANCY, PAD, Band, moved_band, new_band
 from qnats.numerics.chain import COUNT_NOTHING, CURVE, OUTSIDE, TARGET, Chain, build_chain
 from qnats.numerics.compile import constant, helper, kernel, leaf
 from qnats.numerics.curves import ABANDONMENT, SERVERS, SERVICE, CurveTable, seek, value, value_at
-from qnats.numerics.stepping import ERRORS, GAMMA, SDIRK, SLOPES, STATE, add_slopes, copy_row, even_step, stage_offset, step_factor
+from qnats.numerics import stepping
+from qnats.numerics.stepping import SCRATCH, STATE, TRIAL
 
 WAIT, GIVES_UP, STUCK = range(3)
-_TRIAL, _SCRATCH, _ZEROS = (constant(index) for index in range(6, 9))
-_ONE, _FOUR, _FIVE = constant(1), constant(4), constant(5)
+_ONE = constant(1)
 
 
 @kernel
@@ -33,7 +33,7 @@ def expected_outcomes(table: CurveTable, stops: Floats, times: Floats, lowest: I
     if base >= top:
         return
     first, levels = int(base), top - int(base)
-    work = np.zeros((_ZEROS + 1, 3 * levels))  # the three outcomes of level k start at 3 (k - first)
+    work = np.zeros((stepping.VECTORS, 3 * levels))  # the three outcomes of level k start at 3 (k - first)
     seek(table, horizon, cursor)
     _settled_outcomes(table, cursor, first, work)
     time, h = len(times) - 1, np.inf
@@ -43,11 +43,11 @@ def expected_outcomes(table: CurveTable, stops: Floats, times: Floats, lowest: I
             work[STATE, i] = 0.0
         left = stops[stop + 1] - stops[stop] if stop + 1 < len(stops) else 0.0
         while left > 0:
-            step = even_step(left, h)
+            step = stepping.even_step(left, h)
             error = _backward_step(table, cursor, first, work, stops[stop] + left, step)
-            h = max(step * step_factor(error, _FOUR), h if error < 0.5 else 0.0)
+            h = stepping.next_step(step, h, error, 4.0)
             if not error > 1:
-                copy_row(work, STATE, _TRIAL)
+                stepping.copy_row(work, STATE, TRIAL, 1.0)
                 left = 0.0 if step >= left else left - step
         if time >= 0 and times[time] == stops[stop]:
             for n in range(max(first - lowest[time], 0), ahead.shape[1]):
@@ -72,8 +72,8 @@ def _settled_outcomes(table: CurveTable, cursor: Ints, first: int, work: Floats)
 
 
 @leaf
-def _backward_solve(table: CurveTable, cursor: Ints, first: int, work: Floats, t: float, scale: float, feed: float) -> None:
-    """One implicit stage, from _SCRATCH into _TRIAL. Each level depends only on the one below."""
+def _backward_solve(table: CurveTable, cursor: Ints, first: int, work: Floats, t: float, scale: float) -> None:
+    """One implicit stage, from SCRATCH into TRIAL. Each level depends only on the one below."""
     servers = value(table.pieces, cursor[SERVERS], t)
     mu, theta = value(table.pieces, cursor[SERVICE], t), value(table.pieces, cursor[ABANDONMENT], t)
     wait = gives_up = stuck = 0.0
@@ -81,27 +81,26 @@ def _backward_solve(table: CurveTable, cursor: Ints, first: int, work: Floats, t
         if first + level >= servers:
             rate = scale * (servers * mu + (first + level - servers) * theta)
             keep = 1 / (1 + rate + scale * theta)
-            wait = (work[_SCRATCH, 3 * level + WAIT] + feed + rate * wait) * keep
-            gives_up = (work[_SCRATCH, 3 * level + GIVES_UP] + feed * theta + rate * gives_up) * keep
-            stuck = (work[_SCRATCH, 3 * level + STUCK] + rate * stuck) * keep
+            wait = (work[SCRATCH, 3 * level + WAIT] + scale + rate * wait) * keep
+            gives_up = (work[SCRATCH, 3 * level + GIVES_UP] + scale * theta + rate * gives_up) * keep
+            stuck = (work[SCRATCH, 3 * level + STUCK] + rate * stuck) * keep
             stuck = stuck if abs(stuck) > 1e-60 else 0.0
-        work[_TRIAL, 3 * level + WAIT], work[_TRIAL, 3 * level + GIVES_UP] = wait, gives_up
-        work[_TRIAL, 3 * level + STUCK] = stuck
+        work[TRIAL, 3 * level + WAIT], work[TRIAL, 3 * level + GIVES_UP] = wait, gives_up
+        work[TRIAL, 3 * level + STUCK] = stuck
 
 
 @leaf
 def _backward_step(table: CurveTable, cursor: Ints, first: int, work: Floats, t: float, h: float) -> float:
-    for stage in range(5):
-        add_slopes(work, _SCRATCH, STATE, SDIRK[stage], stage, h)
-        _backward_solve(table, cursor, first, work, t - h * stage_offset(SDIRK, stage), h * GAMMA, h * GAMMA)
-        for i in range(work.shape[1]):
-            work[SLOPES + stage, i] = (work[_TRIAL, i] - work[_SCRATCH, i]) / (h * GAMMA)
-    add_slopes(work, _SCRATCH, _ZEROS, SDIRK[ERRORS], _FIVE, h)
+    for stage in range(stepping.IMPLICIT_STAGES):
+        stepping.implicit_base(work, stage, h)
+        _backward_solve(table, cursor, first, work, t - h * stepping.SDIRK_TIMES[stage], h * stepping.GAMMA)
+        stepping.store_implicit_slope(work, stage, h)
+    stepping.implicit_base(work, stepping.SDIRK_ERROR, h)
     worst = 0.0
     for level in range(work.shape[1] // 3):
         i = 3 * level
-        wait_error = abs(work[_SCRATCH, i + WAIT]) / (abs(work[_TRIAL, i + WAIT]) + abs(work[STATE, i + WAIT]) + h)
-        worst = max(worst, wait_error, abs(work[_SCRATCH, i + GIVES_UP]), abs(work[_SCRATCH, i + STUCK]))
+        wait_error = abs(work[SCRATCH, i + WAIT]) / (abs(work[TRIAL, i + WAIT]) + abs(work[STATE, i + WAIT]) + h)
+        worst = max(worst, wait_error, abs(work[SCRATCH, i + GIVES_UP]), abs(work[SCRATCH, i + STUCK]))
     return worst / 1e-5
 
 
@@ -148,20 +147,19 @@ def _start(table: CurveTable, t: float, lowest: int, ahead: Floats) -> Band:
 
 
 @kernel
-def served_within(table: CurveTable, times: Floats, lowest: Ints, ahead: Floats, target: float, out: Floats) -> Floats:
-    """Fill `out` with the probability of entering service within `target`. Returns the integrator's figures."""
-    chain, control = _queue_ahead(table), new_control(len(table.first) - 1)
+def served_within(table: CurveTable, times: Floats, lowest: Ints, ahead: Floats, target: float, control: Control, out: Floats) -> None:
+    """Fill `out` with the probability of entering service within `target`."""
+    chain = _queue_ahead(table)
     for time in range(len(times)):
         band = _start(table, times[time], lowest[time], ahead[time])
         _, waiting, gave_up = _follow(chain, band, control, times[time], times[time] + target)
         out[time] = min(max(1 - waiting - gave_up, 0.0), 1.0)
-    return control.figures
 
 
 @kernel
-def wait_quantiles(table: CurveTable, times: Floats, lowest: Ints, ahead: Floats, q: float, steps: Floats, out: Floats) -> Floats:
+def wait_quantiles(table: CurveTable, times: Floats, lowest: Ints, ahead: Floats, q: float, steps: Floats, control: Control, out: Floats) -> None:
     """Fill `out` with the wait's quantile, by steps that double until they pass it and then halve."""
-    chain, control = _queue_ahead(table), new_control(len(table.first) - 1)
+    chain = _queue_ahead(table)
     for time in range(len(times)):
         t, step, wait, passed = times[time], steps[time], 0.0, False
         band, waiting, _ = _follow(chain, _start(table, t, lowest[time], ahead[time]), control, t, t)
@@ -179,4 +177,3 @@ def wait_quantiles(table: CurveTable, times: Floats, lowest: Ints, ahead: Floats
             if step > 1e30 * steps[time]:
                 wait = np.inf
         out[time] = wait
-    return control.figures

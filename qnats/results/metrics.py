@@ -26,7 +26,7 @@ def state_metrics(station: Station, times: Floats, trace: NodeTrace) -> dict[str
     ahead = admitted(station, times, trace)
     return {
         "mean": mean,
-        "std": np.sqrt((p * (n - mean[:, None]) ** 2).sum(axis=1)),
+        "std": np.sqrt(trace.present.variance),
         "queue_mean": queue,
         "utilization": np.minimum(ratio(busy, np.where(servers < UNLIMITED, servers, 0), 0.0), 1),
         "arrival_rate": arrival_rate,

@@ -19,16 +19,14 @@ class Distribution:
     bands: Floats
 
     @classmethod
-    def of_weights(cls, weights: Floats) -> "Distribution":
-        """From weights[time, n], which need not sum to 1."""
-        positive = np.maximum(weights, 0)
-        return cls(np.zeros(len(weights), np.int64), positive / positive.sum(axis=1, keepdims=True))
-
-    @classmethod
     def join(cls, parts: Sequence["Distribution"]) -> "Distribution":
         width = max(part.bands.shape[1] for part in parts)
-        bands = [np.pad(part.bands, ((0, 0), (0, width - part.bands.shape[1]))) for part in parts]
-        return cls(np.concatenate([part.lowest for part in parts]), np.concatenate(bands))
+        lowest = np.concatenate([part.lowest for part in parts])
+        bands, row = np.zeros((len(lowest), width)), 0
+        for part in parts:
+            bands[row : row + len(part.bands), : part.bands.shape[1]] = part.bands
+            row += len(part.bands)
+        return cls(lowest, bands)
 
     @property
     def levels(self) -> Ints:
@@ -38,6 +36,11 @@ class Distribution:
     def probabilities(self) -> Floats:
         bands = self.bands.astype(float)
         return np.asarray(bands / bands.sum(axis=1, keepdims=True))
+
+    @property
+    def variance(self) -> Floats:
+        p, offsets = self.probabilities, np.arange(self.bands.shape[1])
+        return np.asarray((p * (offsets - (p @ offsets)[:, None]) ** 2).sum(axis=1))
 
     def at(self, picks: Ints) -> "Distribution":
         return Distribution(self.lowest[picks], self.bands[picks])
@@ -82,6 +85,15 @@ class NodeTrace:
     """For a method that measures waits. Otherwise they are computed from `found`."""
     errors: Mapping[str, Callable[[], Floats]] = field(default_factory=dict)
     """The standard error of each metric, for a method that samples."""
+
+    @classmethod
+    def of_flows(cls, lowest: Ints, present: Floats, arriving: Floats, counts: Floats) -> "NodeTrace":
+        """From the probability of each level, and the rate of the arrivals that find it, both as bands."""
+        present, arriving = np.maximum(present, 0), np.maximum(arriving, 0)
+        rate = arriving.sum(axis=1)
+        found = np.where(rate[:, None] > 0, arriving, present)
+        now, seen = (Distribution(lowest, each / each.sum(axis=1, keepdims=True)) for each in (present, found))
+        return cls(now, seen, rate, counts)
 
     @classmethod
     def join(cls, parts: Sequence["NodeTrace"]) -> "NodeTrace":

@@ -5,7 +5,7 @@ import numpy as np
 from qnats.arrays import Floats
 from qnats.model.station import Station
 from qnats.numerics import waiting
-from qnats.numerics.advance import check_status
+from qnats.numerics.advance import check_status, new_control
 from qnats.numerics.curves import FIRST_SOURCE_CURVE, pack_curves
 from qnats.results.trace import Distribution
 
@@ -27,12 +27,15 @@ class ComputedWaits:
         return wait, np.clip(out[waiting.GIVES_UP], 0, 1)
 
     def service_level(self, target: float) -> Floats:
-        out = np.zeros(len(self._admitted[0]))
-        check_status(waiting.served_within(self._table, *self._admitted, float(target), out))
+        out, control = np.zeros(len(self._admitted[0])), new_control(len(self._curves))
+        waiting.served_within(self._table, *self._admitted, float(target), control, out)
+        check_status(control.figures)
         return out
 
     def quantile(self, q: float) -> Floats:
         mean, horizon = self.outcomes()[0], self._curves[0].knots[-1]
         first_steps, out = np.where((mean > 0) & np.isfinite(mean), mean, horizon / 100), np.zeros(len(mean))
-        check_status(waiting.wait_quantiles(self._table, *self._admitted, float(q), first_steps, out))
+        control = new_control(len(self._curves))
+        waiting.wait_quantiles(self._table, *self._admitted, float(q), first_steps, control, out)
+        check_status(control.figures)
         return out

@@ -10,7 +10,7 @@ from qnats.contract.process import FittedProcess
 from qnats.model.curve import Curve
 from qnats.model.source import Source
 from qnats.model.station import Station
-from qnats.numerics.advance import check_status
+from qnats.numerics.advance import check_status, new_control
 from qnats.numerics.chain import COUNT_ARRIVALS, COUNT_DEPARTURES, COUNT_NOTHING, CURVE
 from qnats.numerics.counts import COUNTS
 from qnats.numerics.curves import FIRST_SOURCE_CURVE, pack_curves
@@ -79,8 +79,9 @@ def _run(curves: tuple[Curve, ...], arrivals: Source | FittedProcess, plan: Plan
     else:
         listed = listed_moves(arrivals.orders, arrivals.d0, arrivals.d1)
         drive, curves = Drive(arrivals.edges, arrivals.orders, arrivals.initial, *listed), (*curves, arrivals.speed)
-    run = run_node(pack_curves(curves), drive, plan, state.probabilities, state.lowest, resumes)
-    check_status(run.figures)
+    control = new_control(len(curves))
+    run = run_node(pack_curves(curves), drive, plan, control, state.probabilities, state.lowest, resumes)
+    check_status(control.figures)
     return run
 
 

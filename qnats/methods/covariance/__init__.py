@@ -1,0 +1,1 @@
+"""The covariance method: each node's whole distribution, coupled by the covariances of a few features."""
