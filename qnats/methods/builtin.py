@@ -2,6 +2,9 @@
 
 from qnats.contract.hookspecs import hookimpl
 from qnats.contract.parts import Fitter, Method, Solver, Splitting, Superposition
+from qnats.methods.auto import Auto
+from qnats.methods.exact.method import Exact
+from qnats.methods.simulate.method import Simulate
 from qnats.methods.covariance.method import Covariance
 from qnats.methods.decomposition.fitters import MecoFitter, PoissonFitter
 from qnats.methods.decomposition.orchestrator import Decomposition
@@ -11,7 +14,7 @@ from qnats.methods.decomposition.solver import MomentEquations
 
 @hookimpl
 def qnats_methods() -> list[type[Method]]:
-    return [Covariance, Decomposition]
+    return [Auto, Covariance, Decomposition, Exact, Simulate]
 
 
 @hookimpl

@@ -68,6 +68,13 @@ class Source:
             d0[..., left, left] -= weight * values[curve]
         return d0, d1
 
+    def phase_rates(self, values: Floats) -> Floats:
+        """The arrival rate in each phase, where values[c] is the value (or an array of values) of curve c."""
+        left, _, arrives, curve = self.moves.T
+        weights = np.zeros((self.phases, len(self.curves)))
+        np.add.at(weights, (left, curve), self.weights * arrives)
+        return weights @ values[: len(self.curves)]
+
     def settled_rate(self, times: Floats) -> Floats:
         """The arrival rate if the phases were in equilibrium at each time: exact or a guide, for planning work."""
         if self.rate is not None:

@@ -29,6 +29,11 @@ class Station:
     routes: dict[int, float]
 
     @property
+    def exit_share(self) -> float:
+        """The probability that a finished customer leaves the network."""
+        return max(1 - self.self_loop - sum(self.routes.values()), 0.0)
+
+    @property
     def curves(self) -> tuple[Curve, ...]:
         """Every function of time, in the order that kernels expect."""
         return (self.servers, self.service_rate, self.abandonment_rate, *self.source.curves)

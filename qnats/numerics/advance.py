@@ -9,7 +9,7 @@ from qnats.errors import NumericalError, TooLargeError
 from qnats.numerics import stepping
 from qnats.numerics.band import LANES, OCCUPANCY, PAD, STEP_AREA, Band, flush_tiny, level_mass, moved_band, needed_levels
 from qnats.numerics.chain import Chain, begin_interval, covariance_rate, euler_step, fastest_rate, set_time
-from qnats.numerics.compile import helper, kernel, leaf
+from qnats.numerics.compile import helper, inlined, kernel, leaf
 from qnats.numerics.implicit import factor, solve
 from qnats.numerics.stepping import SCRATCH, STATE, STRIDE, TRIAL, absolute_sum, add_row, copy_row
 
@@ -42,7 +42,7 @@ def check_status(figures: Floats) -> None:
         raise NumericalError("the equations cannot be integrated to tolerance. Look for an extreme rate")
 
 
-@leaf
+@kernel
 def implicit_cost(rows: int) -> float:
     """What an implicit step costs, in explicit ones, as measured."""
     return 8.0 + 3 * rows + 0.4 * rows * rows
@@ -100,7 +100,7 @@ def advance(chain: Chain, band: Band, control: Control, start: float, end: float
     return band
 
 
-@leaf
+@inlined
 def _note_stage(chain: Chain, band: Band, pending: Floats, vector: int, weight: float) -> None:
     for curve in range(len(chain.values)):
         pending[curve] += weight * chain.values[curve]

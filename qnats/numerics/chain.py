@@ -11,7 +11,7 @@ import numpy as np
 
 from qnats.arrays import Floats, Ints
 from qnats.numerics.band import BUSY, ENTER, LEAVE, PAD, WAITING, Band
-from qnats.numerics.compile import at, constant, kernel, leaf
+from qnats.numerics.compile import at, constant, inlined, kernel, leaf
 from qnats.numerics.curves import ABANDONMENT, SERVERS, SERVICE, CurveTable, seek, value
 
 # A move changes the row, and leaves n as it is, or adds an arrival, or comes with a completed service.
@@ -134,7 +134,7 @@ def fastest_rate(chain: Chain, band: Band) -> float:
     return float(drain + band.levels[LEAVE, band.width - 1])
 
 
-@leaf
+@inlined
 def _inflow(chain: Chain, stride: int, move: int, end: int) -> tuple[float, int]:
     if move >= end:
         return 0.0, PAD
@@ -167,7 +167,7 @@ def euler_step(chain: Chain, band: Band, y: int, h: float) -> None:
         work[out, at(here + band.width)] = 0.0
 
 
-@leaf
+@inlined
 def covariance_rate(chain: Chain, band: Band, y: int) -> float:
     """Twice the covariance of the count with its own intensity: equation 9, summed over all states."""
     total = 0.0

@@ -54,14 +54,23 @@ def kernel(function: _Function) -> _Function:
         numba.config.CACHE_DIR = users_folder
 
 
+def _inner(function: _Function, **options: bool) -> _Function:
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options, **_OPTIONS)(function))
+
+
 def helper(function: _Function) -> _Function:
-    """Compile a function that only kernels call."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=True, **_OPTIONS)(function))
+    """Compile a function that only kernels call. Python must not: it has no wrapper."""
+    return _inner(function, _nrt=True, forceinline=False)
 
 
 def leaf(function: _Function) -> _Function:
     """Compile a helper that makes no arrays, and so can skip the counting of references in inner loops."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    return _inner(function, _nrt=False, forceinline=False)
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a leaf into its callers, where passing its arguments would cost more than its work."""
+    return _inner(function, _nrt=False, forceinline=True)
 
 
 @contextmanager

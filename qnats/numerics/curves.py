@@ -8,7 +8,7 @@ import numpy as np
 
 from qnats.arrays import Floats, Ints
 from qnats.model.curve import TERMS, Curve
-from qnats.numerics.compile import at, constant, leaf
+from qnats.numerics.compile import at, constant, inlined, leaf
 
 SERVERS, SERVICE, ABANDONMENT, FIRST_SOURCE_CURVE = (constant(index) for index in range(4))  # as in Station.curves
 START, SCALE, CEILING, POWERS = range(4)
@@ -63,7 +63,7 @@ def seek(table: CurveTable, t: float, cursor: Ints) -> float:
     return end
 
 
-@leaf
+@inlined
 def value(pieces: Floats, piece: int, t: float) -> float:
     row = at(piece)
     if pieces[row, SCALE] == 0:

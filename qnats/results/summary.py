@@ -97,7 +97,7 @@ class Totals:
         end = np.array(counts)
         outside, exits = end[:, ARRIVED].copy(), end[:, SERVED].copy()
         for index, station in enumerate(stations):
-            exits[index] *= max(1 - station.self_loop - sum(station.routes.values()), 0)
+            exits[index] *= station.exit_share
             for target, share in station.routes.items():
                 outside[target] -= share * end[index, SERVED]
         outside = np.maximum(outside, 0) * [not station.source.is_silent for station in stations]

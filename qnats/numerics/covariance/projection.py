@@ -3,7 +3,7 @@
 import math
 
 from qnats.arrays import Floats
-from qnats.numerics.compile import at, constant, leaf
+from qnats.numerics.compile import at, constant, inlined, leaf
 from qnats.numerics.covariance import layout as ids
 from qnats.numerics.covariance.layout import Layout, Scratch
 from qnats.numerics.curves import ABANDONMENT, FIRST_SOURCE_CURVE, SERVERS, SERVICE
@@ -60,7 +60,7 @@ def project(network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats,
         vectors[ids.DEPARTURE_BIAS, environment, first + j] = served[j] - out * means[j] - loss
 
 
-@leaf
+@inlined
 def ramp_levels(layout: Layout, node: int, ramp: int) -> tuple[int, int]:
     """The cells of a phase from which an arrival climbs this ramp."""
     lowest, width = layout.nodes[node, ids.LOWEST], layout.nodes[node, ids.WIDTH]
@@ -69,7 +69,7 @@ def ramp_levels(layout: Layout, node: int, ramp: int) -> tuple[int, int]:
     return start, width if is_last else min(max(int(layout.knots[node, ramp + 1]) - lowest, 0), width)
 
 
-@leaf
+@inlined
 def source_rate(network: PackedNetwork, layout: Layout, scratch: Scratch, node: int, phase: int) -> float:
     """The rate of outside arrivals in a phase, unless the environment brings them."""
     rate, index = 0.0, network.first_phase[node] + phase
@@ -79,7 +79,7 @@ def source_rate(network: PackedNetwork, layout: Layout, scratch: Scratch, node: 
     return rate
 
 
-@leaf
+@inlined
 def move_rate(network: PackedNetwork, scratch: Scratch, node: int, move: int) -> float:
     return float(network.weights[move] * scratch.values[network.curves[node] + FIRST_SOURCE_CURVE + network.moves[move, ids.CURVE]])
 

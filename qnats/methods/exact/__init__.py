@@ -1,0 +1,1 @@
+"""The exact method: the joint forward equations of the whole network."""
