@@ -47,6 +47,11 @@ def shown(value: object) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
+def printable(text: str) -> str:
+    """Users' text with control characters spelt out, so that it cannot move a cursor or break a file."""
+    return "".join(each if each.isprintable() or each in "\u00a0\u3000" else ascii(each)[1:-1] for each in text)
+
+
 def choices(name: object, known: Iterable[object]) -> str:
     """The remedy for an unknown name: the nearest known one, and the list."""
     names = [str(each) for each in known]

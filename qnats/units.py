@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
@@ -118,7 +119,14 @@ class Clock:
         text = f"{rest // 3600:02}:{rest // 60 % 60:02}" + (f":{rest % 60:02}" if seconds else "")
         if self.day is not None:
             return f"{self.day + timedelta(days)} {text}"
-        return f"{text} +{days}d" if days else text
+        return "24:00" if (days, rest, seconds) == (1, 0, False) else f"{text} +{days}d" if days else text
+
+    def labels(self, times: Iterable[float]) -> list[str]:
+        """Labels that show seconds only if some time needs them."""
+        listed, unit = list(times), SECONDS.get(self.unit or "", 1.0)
+        minutes = [((self.start or 0) + time * unit) / 60 for time in listed]
+        seconds = self.start is None or any(abs(each - round(each)) > 1e-4 for each in minutes)
+        return [self.label(time, seconds) for time in listed]
 
     def span(self, length: float) -> str:
         """A length of time as people read it, in the unit that suits it."""

@@ -13,7 +13,7 @@ from qnats.model.network import Network
 from qnats.model.station import MAX_CUSTOMERS, Station
 from qnats.numerics.fluid import Fluid, sketch
 from qnats.numerics.graph import ordered_components, route_graph, separate_parts
-from qnats.numerics.grid import default_times, distinct, sample_times
+from qnats.numerics.grid import MAX_SAMPLES, default_times, distinct, sample_times
 from qnats.numerics.packed import PackedNetwork, pack_network
 from qnats.results.moments import Stages
 from qnats.results.node_result import NodeResult
@@ -43,7 +43,12 @@ class Problem:
     @cached_property
     def times(self) -> Floats:
         """The times that each `NodeTrace` covers: from 0 to the horizon, the reported ones among them."""
-        return np.union1d(self.grid[0], self.reported_times)
+        # The service level jumps one target before the servers do.
+        targets = [(station.servers, self.wait_targets.get(station.name)) for station in self.stations]
+        jumps = [servers.jumps - x * hair for servers, x in set(targets) if x for hair in (1, 1 + 1e-6)]
+        early = np.unique(np.concatenate([[], *jumps]))
+        early = early[(early > 0) & (len(early) * len(self.stations) < MAX_SAMPLES // 4)]
+        return np.unique(np.concatenate([self.grid[0], self.reported_times, early]))
 
     def keep(self, index: int, trace: NodeTrace) -> NodeResult:
         """Turn a node's trace into its result, letting go at once of what the user does not want."""

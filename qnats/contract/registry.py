@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import pluggy
 
@@ -35,7 +35,7 @@ class Registry:
         self._manager.add_hookspecs(hookspecs)
         self._entries: dict[tuple[str, str], Entry] = {}
         self._contested: dict[tuple[str, str], str] = {}
-        self._lock = threading.RLock()
+        self.lock = threading.RLock()
         self._has_scanned = False
         self.problems: list[str] = []
         self.sources: dict[str, str] = {}  # of the files loaded, for workers elsewhere
@@ -43,6 +43,9 @@ class Registry:
     def entries(self) -> list[Entry]:
         self._scan_installed()
         return list(self._entries.values())
+
+    def registered_directly(self) -> list[type[Part]]:
+        return [entry.part for entry in self._entries.values() if not entry.version and entry.plugin not in self.sources]
 
     def find(self, kind: type[_Part], name: str) -> type[_Part]:
         """Installed plugins are imported only for a name not yet known, so a broken one stops nothing else."""
@@ -59,7 +62,7 @@ class Registry:
 
     def add(self, label: str, version: str, load: Callable[[], object]) -> None:
         """Register all of a plugin's parts or none. Adding the same label again replaces them."""
-        with self._lock:
+        with self.lock:
             if label != "qnats":
                 self._add_built_ins()
             try:
@@ -101,12 +104,12 @@ class Registry:
         return parts
 
     def _add_built_ins(self) -> None:
-        with self._lock:
+        with self.lock:
             if not self._entries:
                 self.add("qnats", importlib.import_module("qnats").__version__, lambda: importlib.import_module(_BUILT_IN))
 
     def _scan_installed(self) -> None:
-        with self._lock:
+        with self.lock:
             self._add_built_ins()
             points = [] if self._has_scanned else metadata.entry_points(group="qnats")
             self._has_scanned = True
@@ -156,9 +159,29 @@ def load_source(file: str, source: str) -> None:
         exec(compile(source, file, "exec"), vars(module))
         return module
 
-    if registry.sources.get(file) != source:
-        registry.add(file, "", run)
-        registry.sources[file] = source
+    with registry.lock:
+        if registry.sources.get(file) != source:
+            registry.add(file, "", run)
+            registry.sources[file] = source
+
+
+class Luggage(NamedTuple):
+    """What a worker elsewhere needs to know the same parts by name. Installed plugins must be installed there."""
+
+    sources: dict[str, str]
+    parts: list[type[Part]]
+
+
+def pack_plugins() -> Luggage:
+    return Luggage(dict(registry.sources), registry.registered_directly())
+
+
+def unpack_plugins(luggage: Luggage) -> None:
+    for file, source in luggage.sources.items():
+        load_source(file, source)
+    for part in luggage.parts:
+        if (part.kind, part.name) not in {(known.kind, known.name) for known in registry.registered_directly()}:
+            register(part)
 
 
 def build_part(kind: type[_Part], choice: object, options: Mapping[str, Any] | None = None) -> _Part:

@@ -13,17 +13,19 @@ MAX_DEPTH = 32
 MAX_VALUES = 5_000_000
 SUFFIXES = (".yaml", ".yml", ".json", ".toml")
 
+_TEXT = "tag:yaml.org,2002:str"
 _TOO_DEEP = f"the file nests more than {MAX_DEPTH} levels deep. Flatten it"
 
 
-def parse(text: str, suffix: str) -> Any:
+def parse(text: str, suffix: str, keep_signs: bool = False) -> Any:
+    """With `keep_signs`, YAML's `+1` and `-1` stay text, since a sweep reads them as relative changes."""
     if not text.strip():
         return None
     try:
         if suffix == ".json":
             document = json.loads(text, object_pairs_hook=_without_repeats)
         else:
-            document = tomllib.loads(text) if suffix == ".toml" else _parse_yaml(text)
+            document = tomllib.loads(text) if suffix == ".toml" else _parse_yaml(text, keep_signs)
         _check_depth(document, MAX_DEPTH)
     except QnatsError:
         raise
@@ -64,7 +66,7 @@ def _check_depth(value: object, allowed: int) -> None:
             _check_depth(each, allowed - 1)
 
 
-def _parse_yaml(text: str) -> Any:
+def _parse_yaml(text: str, keep_signs: bool) -> Any:
     from ruamel.yaml import YAML, YAMLError
 
     yaml = YAML(typ="safe", pure=True)
@@ -74,7 +76,7 @@ def _parse_yaml(text: str) -> Any:
             root = yaml.compose(text)
             if root is None:
                 return None
-            _expanded_size(root, {}, MAX_DEPTH)
+            _expanded_size(root, {}, MAX_DEPTH, keep_signs)
             return yaml.constructor.construct_document(root)
     except YAMLError as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or error
@@ -93,9 +95,11 @@ def _check_brackets(text: str) -> None:
             raise TooLargeError(_TOO_DEEP)
 
 
-def _expanded_size(node: Any, sizes: dict[int, int], allowed: int) -> int:
+def _expanded_size(node: Any, sizes: dict[int, int], allowed: int, keep_signs: bool) -> int:
     """The number of values once aliases are expanded, found without expanding them. Marks all keys as text."""
     if isinstance(node.value, str):
+        if keep_signs and node.value.startswith(("+", "-")):
+            node.tag = _TEXT
         return 1
     if allowed == 0:
         raise TooLargeError(_TOO_DEEP)
@@ -104,7 +108,7 @@ def _expanded_size(node: Any, sizes: dict[int, int], allowed: int) -> int:
         if node.id == "mapping":
             children = [child for pair in node.value for child in pair]
             _mark_names(node)
-        sizes[id(node)] = 1 + sum(_expanded_size(child, sizes, allowed - 1) for child in children)
+        sizes[id(node)] = 1 + sum(_expanded_size(child, sizes, allowed - 1, keep_signs) for child in children)
     if sizes[id(node)] > MAX_VALUES:
         raise TooLargeError(f"the file's aliases expand to over {MAX_VALUES:,} values. Use fewer nested aliases")
     return sizes[id(node)]
@@ -116,4 +120,4 @@ def _mark_names(mapping: Any) -> None:
         if not isinstance(key.value, str):
             raise QnatsError(f"the key at line {key.start_mark.line + 1} is not a name. Put it in quotes")
         if key.value != "<<":
-            key.tag = "tag:yaml.org,2002:str"
+            key.tag = _TEXT

@@ -25,17 +25,21 @@ def load(path: PathLike) -> Network:
         return Network.model_validate(_with_tables(document, lambda file: str(folder / file)))
 
 
-def read_document(path: PathLike) -> Any:
+def read_document(path: PathLike, keep_signs: bool = False) -> Any:
     text, _ = decode(read_bytes(path, MAX_BYTES))
-    return parse(text, Path(path).suffix.lower())
+    return parse(text, Path(path).suffix.lower(), keep_signs)
 
 
 def save(network: Network, path: PathLike) -> None:
     """Write a network file, in the format that the name ends with. Tables stay references to their files."""
     with located(file=path):
-        if (suffix := Path(path).suffix.lower()) not in SUFFIXES:
-            raise QnatsError(f"a network file's name ends with one of {', '.join(SUFFIXES)}")
-        write_atomically(path, network_text(network, suffix, Path(path).resolve().parent))
+        write_atomically(path, network_text(network, file_format(path), Path(path).resolve().parent))
+
+
+def file_format(path: PathLike) -> str:
+    if (suffix := Path(path).suffix.lower()) not in SUFFIXES:
+        raise QnatsError(f"a network file's name ends with one of {', '.join(SUFFIXES)}", file=str(path))
+    return suffix
 
 
 def network_text(network: Network, suffix: str, folder: Path) -> str:

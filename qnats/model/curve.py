@@ -79,6 +79,10 @@ class Curve:
         whole = np.concatenate([[0.0], np.cumsum(primitive.sum(axis=1))])
         return np.asarray(whole[piece] + u * np.polynomial.polynomial.polyval(u, primitive.T[:, piece], tensor=False))
 
+    def averages(self, edges: Floats) -> Floats:
+        """The mean value between each two edges."""
+        return np.maximum(np.diff(self.integral(edges)) / np.diff(edges), 0.0)
+
     def scaled(self, factor: float) -> "Curve":
         return self if factor == 1 else Curve(self.knots, self.coefficients * factor)
 

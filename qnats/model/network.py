@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date, time
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_validator
@@ -97,6 +98,11 @@ class Network(Model):
     def notices(self) -> tuple[str, ...]:
         """What was assumed in reading the network's tables."""
         return tuple(dict.fromkeys(self._resolver.notices))
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The tables that the network reads."""
+        return tuple(sorted(self._resolver.files))
 
     def index(self, name: object) -> int:
         """The position of a node in `nodes` and `stations`."""

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import lru_cache
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -28,6 +29,7 @@ class Resolver:
     clock: Clock
     horizon: float
     notices: list[str] = field(default_factory=list)
+    files: set[Path] = field(default_factory=set)
 
     def curve(self, function: Function, quantity: Quantity) -> Curve:
         if isinstance(function, Steps):
@@ -97,6 +99,7 @@ class Resolver:
     def _table(self, table: Table, quantity: Quantity) -> Curve:
         from qnats.model.tabular import table_schedule  # pandas is slow to import
 
+        self.files.update([Path(table.file)] if table.file else [])
         times, values, period = table_schedule(table, quantity, self.clock, self.horizon, self.notices)
         return schedule(times, values, period, table.interpolate == "linear", self.horizon)
 

@@ -4,11 +4,11 @@ import os
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from qnats.errors import QnatsError
-from qnats.model.base import Amount, Model, is_number
+from qnats.model.base import Amount, Model, Number, is_number
 
 
 def _as_text(value: object) -> object:
@@ -55,6 +55,10 @@ class Table(Model):
     """The text encoding, where it is not UTF-8, UTF-16 or Windows-1252."""
     sheet: Text | None = None
     """The worksheet of an xlsx file."""
+    scale: Annotated[Number, Field(ge=0, allow_inf_nan=False)] = 1.0
+    """Multiply every value by this."""
+    offset: Annotated[Number, Field(allow_inf_nan=False)] = 0.0
+    """Then add this, in the network's unit of time."""
     period: Amount | None = None
     """The table repeats after this long."""
     interpolate: Literal["step", "linear"] = "step"

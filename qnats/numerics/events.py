@@ -40,6 +40,7 @@ class Tally(NamedTuple):
     first: Ints
     histograms: Floats  # [sample, level, 2]: replications at that level, and the sum of their arrival rates
     counts: Floats  # [sample, node, count]
+    rates: Floats  # [sample, node]: the square of the arrival rate
     totals: Floats  # [sample]: the square of the number in the network
     products: Floats  # [sample, node, node], or empty
 
@@ -218,6 +219,7 @@ def _record(network: PackedNetwork, schedule: Schedule, tally: Tally, state: Flo
     level = at(tally.first[node] + int(state[node, _PRESENT]))
     tally.histograms[at(sample), level, 0] += 1
     tally.histograms[at(sample), level, 1] += rate
+    tally.rates[at(sample), at(node)] += rate * rate
     for count in range(COUNTS):
         tally.counts[at(sample), at(node), count] += state[at(node), count]
     return float(rate)

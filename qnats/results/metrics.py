@@ -59,6 +59,11 @@ def admitted(station: Station, times: Floats, trace: NodeTrace) -> Distribution:
     return Distribution(lowest, ahead / ahead.sum(axis=1, keepdims=True))
 
 
+def lenient(wait_target: float) -> float:
+    """A shift that starts exactly at the target is in time, however the sum of the two times rounds."""
+    return wait_target * (1 + 1e-9)
+
+
 def ratio(numerator: Floats, denominator: Floats, otherwise: float) -> Floats:
     """The quotient, or `otherwise` where the denominator is not positive."""
     return np.asarray(np.divide(numerator, denominator, out=np.full(np.shape(numerator), otherwise), where=denominator > 0))

@@ -11,7 +11,7 @@ from qnats.errors import QnatsError, TooLargeError, choices, shown
 from qnats.model.base import is_number
 from qnats.model.curve import UNLIMITED
 from qnats.model.station import Station
-from qnats.results.metrics import METRICS, STATE_METRICS, admitted, state_metrics
+from qnats.results.metrics import METRICS, STATE_METRICS, admitted, lenient, state_metrics
 from qnats.results.trace import NodeTrace, Waits
 from qnats.results.waits import ComputedWaits
 
@@ -80,6 +80,11 @@ class NodeResult:
         return tuple(name for name in METRICS if name in known and (name != "service_level" or self.wait_target is not None))
 
     @property
+    def is_sampled(self) -> bool:
+        """Whether the metrics have standard errors."""
+        return bool(self.errors or (self.trace and self.trace.errors))
+
+    @property
     def distribution(self) -> Floats:
         """distribution[time, n] is the probability of n customers in the node."""
         present, capacity = self._whole("distribution").present.at(self.picks), self.station.capacity
@@ -118,7 +123,7 @@ class NodeResult:
             elif self.wait_target is None:
                 raise QnatsError(f"the service level of {shown(self.name)} needs a target. Give `wait_target`")
             else:
-                self.computed[metric] = self._waits(metric).service_level(self.wait_target)
+                self.computed[metric] = self._waits(metric).service_level(lenient(self.wait_target))
         return self.computed[metric]
 
     def evaluate(self, metrics: Iterable[str]) -> None:

@@ -77,7 +77,7 @@ class Experiment:
         if (cells := 2 * samples * first[-1]) > MAX_CELLS:
             raise TooLargeError(f"simulate needs {cells:,} cells for its histograms; its limit is {MAX_CELLS:,}. Use another method")
         paired = nodes * (nodes <= MOST_CORRELATED)
-        shapes = (samples, first[-1], 2), (samples, nodes, COUNTS), (samples,), (samples, paired, paired)
+        shapes = (samples, first[-1], 2), (samples, nodes, COUNTS), (samples, nodes), (samples,), (samples, paired, paired)
         return events.Tally(first, *map(np.zeros, shapes))
 
     def _probes(self, targets: Mapping[int, float], histogram: bool) -> probes.Probes:

@@ -13,7 +13,7 @@ from qnats.contract.problem import Problem, Solution
 from qnats.errors import QnatsError, TooLargeError
 from qnats.methods.simulate.batches import MOST_CORRELATED, Experiment, Spread, expected_events
 from qnats.methods.simulate.waits import MeasuredWaits, WaitSurvey
-from qnats.results.metrics import STATE_METRICS, WAIT_METRICS, ratio, state_metrics
+from qnats.results.metrics import METRICS, STATE_METRICS, WAIT_METRICS, ratio, state_metrics
 from qnats.results.result import Covariances
 from qnats.results.trace import NodeTrace
 
@@ -21,6 +21,7 @@ MAX_EVENTS = 1e11
 
 _DEFAULT_REPLICATIONS = 10_000
 _PILOT = 1000
+_SHARES = ("p_loss", "p_wait", "p_abandon", "service_level")
 
 
 class Simulate(Method):
@@ -57,14 +58,14 @@ class Simulate(Method):
 
 class _Sums:
     def __init__(self, experiment: Experiment) -> None:
-        self._experiment, self._problem = experiment, experiment.problem
+        self._experiment, self._problem, self._survey = experiment, experiment.problem, WaitSurvey(experiment)
         problem, runs = self._problem, experiment.replications
         histograms = [np.zeros((len(problem.times), 0, 2))] * len(problem.stations)
-        counts = self._squares = self._products = np.zeros(())
+        counts = self._rates = self._squares = self._products = np.zeros(())
         self._spreads = [Spread() for _ in problem.stations]
         for batch in experiment.batches({}, problem.progress):
             tally = batch.tally
-            counts = counts + tally.counts
+            counts, self._rates = counts + tally.counts, self._rates + tally.rates
             self._squares, self._products = self._squares + tally.totals, self._products + tally.products
             for node, histogram in enumerate(np.split(tally.histograms, tally.first[1:-1], axis=1)):
                 histogram = histogram[:, : np.flatnonzero(histogram[:, :, 0].any(axis=0))[-1] + 1]
@@ -90,15 +91,19 @@ class _Sums:
         if metric == "std":
             fourth = (present.bands * (present.levels - self._means[node][:, None]) ** 4).sum(axis=1)
             return np.sqrt(ratio(np.maximum(fourth - present.variance**2, 0), 4 * (runs - 1) * present.variance, 0.0))
-        return np.asarray(self._spreads[node].error()[STATE_METRICS.index(metric)])
+        waits = MeasuredWaits(self._survey, node)
+        error = waits.error(metric) if metric in WAIT_METRICS else self._spreads[node].error()[STATE_METRICS.index(metric)]
+        if metric in _SHARES:
+            # A share that no replication showed may still be as large as one in the effective number of them.
+            return np.hypot(error, ratio(self._rates[:, node], (runs * self._traces[node].arrival_rate) ** 2, 1 / runs))
+        return np.asarray(error)
 
     def solution(self) -> Solution:
-        problem, runs, survey = self._problem, self._experiment.replications, WaitSurvey(self._experiment)
+        problem, runs = self._problem, self._experiment.replications
         nodes = []
         for node, trace in enumerate(self._traces):
-            waits = MeasuredWaits(survey, node)
-            errors = {name: partial(self._error, node, name) for name in STATE_METRICS}
-            errors |= {name: partial(waits.error, name) for name in WAIT_METRICS}
+            waits = MeasuredWaits(self._survey, node)
+            errors = {name: partial(self._error, node, name) for name in METRICS}
             nodes.append(problem.keep(node, NodeTrace(trace.present, trace.found, trace.arrival_rate, trace.counts, waits, errors)))
         means, covariances = self._means.T, None
         if len(nodes) <= MOST_CORRELATED:

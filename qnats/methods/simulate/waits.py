@@ -8,7 +8,7 @@ import numpy as np
 from qnats.arrays import Floats
 from qnats.methods.simulate.batches import Experiment, Spread
 from qnats.numerics import probes
-from qnats.results.metrics import WAIT_METRICS
+from qnats.results.metrics import WAIT_METRICS, lenient
 
 _SUMS = [probes.WAITED, probes.ABANDONED, probes.IN_TIME]  # in the order of WAIT_METRICS
 
@@ -19,7 +19,7 @@ class WaitSurvey:
     def __init__(self, experiment: Experiment) -> None:
         self.experiment, problem = experiment, experiment.problem
         kept = [(index, station.name) for index, station in enumerate(problem.stations) if problem.keeps(index)]
-        self.targets = {index: problem.wait_targets.get(name, 0.0) for index, name in kept}
+        self.targets = {index: lenient(problem.wait_targets.get(name, 0.0)) for index, name in kept}
         self.slots = {index: slot for slot, index in enumerate(self.targets)}
 
     @cached_property

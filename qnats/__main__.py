@@ -1,0 +1,3 @@
+from qnats.cli import main
+
+main()

@@ -1,0 +1,34 @@
+"""The command line: parse, call the library, print. The library is imported only once a command runs."""
+
+import typer
+
+from qnats import __version__
+from qnats.cli import analyze, describe, plan
+
+app = typer.Typer(
+    help="QNATS: queue lengths, waits and staffing for networks whose demand changes through the day.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    analyze.analyze, analyze.validate, plan.check, plan.staff, plan.sweep, plan.fit, describe.example, describe.plugins,
+    describe.schema,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"qnats {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(version: bool = typer.Option(False, "--version", callback=_print_version, help="Print the version.")) -> None:
+    pass
+
+
+def main() -> None:
+    app(prog_name="qnats")

@@ -1,0 +1,120 @@
+"""Results go to standard output; progress, warnings and errors go to standard error."""
+
+import io
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from qnats.cli.options import Format
+from qnats.errors import QnatsError, located, printable
+from qnats.files import write_atomically
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from qnats.report.overview import TextTable
+
+_BAR_AFTER = 1.0  # seconds
+
+
+def note(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def warn(warnings: Iterable[str], most: int = 20) -> None:
+    listed = list(warnings)
+    for text in listed[:most]:
+        note(f"Warning: {text}.")
+    if len(listed) > most:
+        note(f"... and {len(listed) - most:,} more warnings, which the JSON output lists.")
+
+
+@contextmanager
+def reporting_errors(file: Path | None = None) -> Iterator[None]:
+    try:
+        with located(file=file):
+            yield
+    except QnatsError as error:
+        note(f"Error: {error}" + ("" if str(error).endswith((".", "?")) else "."))
+        raise typer.Exit(2) from None
+
+
+@contextmanager
+def working(label: str) -> Iterator[Callable[[float], None]]:
+    """Say so when kernels are compiled, and show a progress bar once the work has taken a while."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from qnats.numerics.compile import cache_folder, on_compile
+
+    began, said = time.monotonic(), []
+    bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
+    task = bar.add_task(label, total=1)
+
+    def announce() -> None:
+        if not said:
+            said.append(True)
+            later = "later runs load them" if cache_folder() else "no folder is writable to cache them; set NUMBA_CACHE_DIR"
+            note(f"Compiling numerical kernels for this machine (under a minute; {later}) ...")
+
+    def update(done: float) -> None:
+        bar.update(task, completed=done)
+        if time.monotonic() - began > _BAR_AFTER:
+            bar.start()
+
+    try:
+        with on_compile(announce):
+            yield update
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def table_text(table: "TextTable", left: int = 1) -> str:
+    """Columns as wide as they need: nothing is cut or wrapped. The first `left` of them are aligned left."""
+    from rich.cells import cell_len
+
+    rows = [[printable(cell) for cell in row] for row in (table.headings, *table.rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+
+    def padded(cell: str, column: int) -> str:
+        space = " " * (widths[column] - cell_len(cell))
+        return cell + space if column < left else space + cell
+
+    return "".join("  ".join(padded(cell, column) for column, cell in enumerate(row)).rstrip() + "\n" for row in rows)
+
+
+def chosen_format(wanted: Format | None, output: Path | None) -> Format:
+    return wanted or {".csv": Format.csv, ".json": Format.json}.get(output.suffix.lower() if output else "", Format.table)
+
+
+def emit(text: str, output: Path | None = None, kind: Format = Format.table) -> None:
+    if output is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    elif kind is Format.csv:
+        from qnats.report.exports import write_csv
+
+        write_csv(output, text)
+    else:
+        write_atomically(output, text)
+
+
+def emit_frame(frame: "DataFrame", readable: Callable[[], str], wanted: Format | None, output: Path | None) -> None:
+    from qnats.report.exports import csv_text
+    from qnats.report.saved import strict
+
+    kind = chosen_format(wanted, output)
+    if kind is Format.json:
+        emit(json.dumps({"version": 1, "rows": strict(frame.to_dict("records"))}, allow_nan=False) + "\n", output)
+    else:
+        emit(csv_text(frame) if kind is Format.csv else readable(), output, kind)

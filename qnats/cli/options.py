@@ -1,0 +1,108 @@
+"""Flags that several commands share, and their parsing."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from qnats.errors import QnatsError, located, shown
+
+if TYPE_CHECKING:
+    from qnats.model.network import Network
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+File = Annotated[Path, Argument(help="A YAML, JSON or TOML network file.", metavar="FILE", show_default=False)]
+Method = Annotated[str | None, Option("--method", "-m", help="auto (default), covariance, decomposition, exact, simulate.")]
+Formats = Annotated[Format | None, Option("--format", "-f", help="By default a table, or what the output's name ends with.")]
+Output = Annotated[Path | None, Option("--output", "-o", help="Write to this file instead of standard output.")]
+Plugins = Annotated[list[Path] | None, Option("--plugin", help="Load the parts in this Python file. May be repeated.")]
+Settings = Annotated[list[str] | None, Option("--option", "-O", metavar="KEY=VALUE", help="Any option of the method, such as fitter_options.m1=4.")]
+WaitTarget = Annotated[list[str] | None, Option("--wait-target", metavar="WAIT", help="The wait that counts as in time: 20s, or NODE=20s for each node.")]
+Nodes = Annotated[list[str] | None, Option("--node", "--nodes", help="Only this node. May be repeated, or a list with commas.")]
+Workers = Annotated[int | None, Option(help="Threads to use. By default one per core.")]
+Replications = Annotated[int | None, Option(help="Simulation: the number of runs.")]
+Precision = Annotated[float | None, Option(help="Simulation: run until the means have this relative standard error.")]
+Seed = Annotated[int | None, Option(help="Simulation: the random seed.")]
+Force = Annotated[bool, Option("--force", help="Allow an existing file to be replaced.")]
+ReportInterval = Annotated[str | None, Option("--interval", help="Summarize per interval of this length, such as 30min.")]
+
+
+def open_network(file: Path, plugins: list[Path] | None) -> "Network":
+    from qnats.io.network_file import load
+
+    load_plugins(plugins)
+    return load(file)
+
+
+def load_plugins(paths: list[Path] | None) -> None:
+    for path in paths or ():
+        from qnats.contract.registry import load_plugin
+
+        load_plugin(path)
+
+
+def scalar(text: str) -> Any:
+    """A flag's value as a network file would read it."""
+    from qnats.io.documents import parse
+
+    try:
+        return parse(text, ".yaml")
+    except QnatsError:
+        return text
+
+
+def pair(text: str, flag: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key and equals):
+        raise QnatsError(f"{shown(text)} is not KEY=VALUE. Write it with an equals sign", (flag,))
+    return key.strip(), value.strip()
+
+
+def settings(pairs: list[str] | None) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for key, value in (pair(text, "--option") for text in pairs or ()):
+        outer, _, inner = key.replace("-", "_").partition(".")
+        options[outer] = {**options.get(outer, {}), inner: scalar(value)} if inner else scalar(value)
+    return options
+
+
+def per_node(values: list[str] | None, network: "Network", flag: str) -> Any:
+    """`5` for all nodes, `doctor=5` for one, or both."""
+    if not values:
+        return None
+    named = {name: scalar(value) for name, equals, value in (text.rpartition("=") for text in values) if equals}
+    common = [scalar(text) for text in values if "=" not in text]
+    with located(flag):
+        for name in named:
+            network.index(name)
+    return (dict.fromkeys(network.nodes, common[-1]) if common else {}) | named if named else common[-1]
+
+
+def listed(values: list[str] | None, whole: Any = ()) -> list[str] | None:
+    """Repeated flags and lists with commas alike. A name in `whole` keeps its commas."""
+    return [each for text in values or () for each in ([text] if text in whole else map(str.strip, text.split(",")))] or None
+
+
+def given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def check_outputs(inputs: list[Path], *outputs: Path | None) -> None:
+    """Fail before the work rather than after it, and never write over what was read."""
+    for output in filter(None, outputs):
+        if output.is_dir() or not output.resolve().parent.is_dir():
+            raise QnatsError("this is a folder, or its folder does not exist. Choose another path", file=str(output))
+        if output.exists() and any(each.exists() and output.samefile(each) for each in inputs):
+            raise QnatsError("this file is an input, and would be lost. Choose another name", file=str(output))
+
+
+def check_new(path: Path, force: bool) -> None:
+    if path.exists() and not force:
+        raise QnatsError("this file exists. Choose another name, or give --force to replace it", file=str(path))

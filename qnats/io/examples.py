@@ -1,0 +1,25 @@
+"""The example networks, from a checkout or an installed wheel."""
+
+from pathlib import Path
+
+from qnats.errors import QnatsError, choices, shown
+from qnats.io.network_file import load
+from qnats.model.network import Network
+
+
+def example_files() -> dict[str, Path]:
+    package = Path(__file__).parent.parent
+    folder = package / "networks" if (package / "networks").is_dir() else package.parent / "networks"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def example_file(name: str) -> Path:
+    files = example_files()
+    if (stem := name.removesuffix(".yaml")) not in files:
+        raise QnatsError(f"there is no example {shown(name)}. {choices(name, files)}")
+    return files[stem]
+
+
+def example(name: str) -> Network:
+    """One of the networks that come with QNATS, such as `treatment-centre`."""
+    return load(example_file(name))

@@ -1,0 +1,43 @@
+"""Erlang C, interval by interval: the usual way to staff, and the baseline for ours."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from qnats.arrays import Floats
+from qnats.model.station import Station
+
+
+def erlang_c(arrival_rate: float, service_rate: float, wait_target: float, abandonment_rate: float) -> Iterator[dict[str, float]]:
+    """The steady-state M/M/s metrics for s = 0, 1, 2, ... Its customers never abandon, so `p_abandon` is θ × wait."""
+    load, blocking, servers = arrival_rate / service_rate if service_rate else math.inf, 1.0, 0
+    while True:
+        if servers > load:
+            delayed, spare = blocking / (1 - load / servers * (1 - blocking)), servers * service_rate - arrival_rate
+            level, wait = 1 - delayed * math.exp(-spare * wait_target), delayed / spare
+            yield {"p_wait": delayed, "service_level": level, "wait_mean": wait, "p_abandon": abandonment_rate * wait}
+        else:
+            yield {"p_wait": 1.0, "service_level": 0.0, "wait_mean": math.inf, "p_abandon": 1.0}
+        servers += 1
+        blocking = load * blocking / (servers + load * blocking)
+
+
+def offered_rates(stations: Sequence[Station], edges: Floats) -> Floats:
+    """[node, interval]: arrival rates by the traffic equations, as if nobody were held up or lost."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    routing = sparse.lil_array((len(stations), len(stations)))
+    for index, station in enumerate(stations):
+        for target, share in (station.routes | {index: station.self_loop}).items():
+            routing[target, index] = share * (1 - 1e-12)  # a cycle with no exit must not be singular
+    outside = np.array([_outside_rates(station, edges) for station in stations])
+    return np.asarray(splu(sparse.csc_array(sparse.eye_array(len(stations)) - routing)).solve(outside))
+
+
+def _outside_rates(station: Station, edges: Floats) -> Floats:
+    if station.source.rate is not None:
+        return station.source.rate.averages(edges)
+    times = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(16) + 0.5) / 16
+    return np.asarray(station.source.settled_rate(times.ravel()).reshape(times.shape).mean(axis=1))

@@ -1,0 +1,80 @@
+"""Search for a roster that meets a target everywhere, and from which no single server can go."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from qnats.arrays import Floats, Ints
+
+_APART = 3  # intervals between those that are tried short together
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Rosters are [node, interval]. `slack` gives the room left in each: negative for a miss, NaN for no customers."""
+
+    slack: Callable[[Ints], Floats]
+    least: Ints
+    most: Ints
+
+    def run(self, guess: Ints) -> Ints:
+        """The result misses the target only where the most servers allowed do too."""
+        roster, slack = self._raised(self._bisected(np.clip(guess, self.least, self.most)))
+        return roster if (slack < 0).any() else self._trimmed(roster, slack)
+
+    def _bisected(self, roster: Ints) -> Ints:
+        """Treat the intervals as independent and search them all at once, so that one analysis serves all."""
+        failing, passing, step = self.least - 1, self.most + 1, np.maximum(np.sqrt(roster).astype(np.int64) // 2, 1)
+        while True:
+            misses = self.slack(roster) < 0
+            is_open = passing - failing > 1
+            failing, passing = np.where(is_open & misses, roster, failing), np.where(is_open & ~misses, roster, passing)
+            if (passing - failing <= 1).all():
+                return np.minimum(passing, self.most)
+            probe = np.where(passing > self.most, failing + step, np.where(failing < self.least, passing - step, (failing + passing) // 2))
+            roster = np.minimum(np.where(passing - failing > 1, np.clip(probe, failing + 1, passing - 1), passing), self.most)
+            step = step * 2
+
+    def _raised(self, roster: Ints) -> tuple[Ints, Floats]:
+        """Add servers where the target is missed; where no more are allowed, to the nearest intervals that take them."""
+        rounds = 0
+        while (misses := (slack := self.slack(roster)) < 0).any():
+            has_room = roster < self.most
+            if (misses & ~has_room).any() and ((best := self.slack(self.most)) < 0).any():
+                return self.most, best
+            while not (misses & has_room).any():
+                misses = misses | np.roll(misses, 1, axis=1) | np.roll(misses, -1, axis=1) | (misses.all(axis=1).any())
+            roster, rounds = np.minimum(roster + misses * 2 ** (rounds // 4), self.most), rounds + 1
+        return roster, slack
+
+    def _trimmed(self, roster: Ints, slack: Floats) -> Ints:
+        while True:
+            before = roster.sum()
+            for place in self._doubtful(roster, slack):
+                cut = 1
+                while cut and roster[place] - cut >= self.least[place]:
+                    trial = roster.copy()
+                    trial[place] -= cut
+                    if ((trial_slack := self.slack(trial)) < 0).any():
+                        break
+                    roster, slack, cut = trial, trial_slack, 2 * cut
+            if roster.sum() == before:
+                return roster
+
+    def _doubtful(self, roster: Ints, slack: Floats) -> list[tuple[int, int]]:
+        """The places that may have a server to spare.
+
+        Every third interval is tried one short at once. What reaches an interval from the others shows in the one
+        before it, so an interval that misses by more than that surely needs its server.
+        """
+        places = []
+        for node, offset in np.ndindex(len(roster), _APART):
+            tried = [k for k in range(offset, roster.shape[1], _APART) if roster[node, k] > self.least[node, k]]
+            if tried:
+                trial = roster.copy()
+                trial[node, tried] -= 1
+                short = self.slack(trial)[node]
+                carried = np.append(0, np.abs(np.maximum(short, -1e9) - slack[node]))
+                places += [(node, k) for k in tried if not short[k] < -2 * carried[k]]
+        return sorted(places, key=lambda place: place[1])

@@ -1,0 +1,64 @@
+"""A result as a tidy table, and as files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qnats.errors import QnatsError
+from qnats.files import PathLike, write_atomically
+from qnats.report.saved import to_json
+from qnats.results.result import Result
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def to_frame(result: Result, metrics: Sequence[str] | None = None) -> "DataFrame":
+    import pandas as pd
+
+    nodes, times = list(result.values()), result.times
+    names = [metrics] if isinstance(metrics, str) else metrics or list(dict.fromkeys(name for node in nodes for name in node.metrics))
+    columns: dict[str, object] = {"node": np.repeat(np.array(list(result), object), len(times)), "time": np.tile(times, len(nodes))}
+    if result.clock.start is not None:
+        columns["clock"] = result.clock.labels(times) * len(nodes)
+    blank = np.full(len(times), np.nan)
+    for name in names:
+        having = [node for node in nodes if name in node.metrics] or nodes  # if none has it, asking raises the reason
+        values = {node.name: node.series(name)[node.picks] for node in having}
+        columns[name] = np.concatenate([values.get(node.name, blank) for node in nodes])
+        if any(node.is_sampled for node in having):
+            columns[f"{name}_se"] = np.concatenate([node.standard_error(name) if node.name in values else blank for node in nodes])
+    return pd.DataFrame(columns)
+
+
+def csv_text(frame: "DataFrame") -> str:
+    """Text that a spreadsheet would run as a formula gets the leading quote that marks it as text."""
+
+    def as_text(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
+
+    guarded = frame.apply(lambda column: column if column.dtype.kind in "biuf" else column.map(as_text))
+    return guarded.rename(columns=as_text).to_csv(index=False, lineterminator="\n", float_format="%.10g")
+
+
+def write_csv(path: PathLike, text: str) -> None:
+    """Excel reads UTF-8 as such only after a byte-order mark."""
+    write_atomically(path, text if text.isascii() else "\ufeff" + text)
+
+
+def save(result: Result, path: PathLike) -> None:
+    suffix = Path(path).suffix.lower()
+    if suffix == ".json":
+        write_atomically(path, to_json(result))
+    elif suffix == ".csv":
+        write_csv(path, csv_text(to_frame(result)))
+    elif suffix in (".html", ".htm"):
+        from qnats.report.page import report_html
+
+        write_atomically(path, report_html(result))
+    else:
+        raise QnatsError("a result is saved as .json, .csv or .html. End the name with one of them", file=str(path))

@@ -1,0 +1,65 @@
+// Charts are drawn when their node is opened, so that a page of thousands of nodes stays light.
+const data = JSON.parse(document.getElementById("data").textContent);
+const rows = [...document.querySelectorAll("tbody tr")];
+const LEFT = 44, RIGHT = 344, TOP = 44, BOTTOM = 170;
+
+function add(parent, tag, attributes, text) {
+  const element = parent instanceof SVGElement || tag === "svg"
+    ? document.createElementNS("http://www.w3.org/2000/svg", tag)
+    : document.createElement(tag);
+  for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
+  if (text !== undefined) element.textContent = text;
+  return parent.appendChild(element);
+}
+
+function chart(parent, panel, times) {
+  const svg = add(parent, "svg", { viewBox: "0 0 362 194", role: "img", "aria-label": panel.title });
+  const x = (share) => LEFT + share * (RIGHT - LEFT);
+  const y = (thousandths) => BOTTOM - (thousandths / 1000) * (BOTTOM - TOP);
+  const points = (values) => values.map((value, i) => `${x(times[i]).toFixed(1)},${y(value).toFixed(1)}`);
+  add(svg, "text", { x: LEFT, y: 17, class: "title" }, panel.title);
+  for (const level of [0, 250, 500, 750, 1000]) {
+    const label = panel.share ? `${level / 10}%` : Number(((panel.top * level) / 1000).toPrecision(3));
+    add(svg, "line", { x1: LEFT, x2: RIGHT, y1: y(level), y2: y(level), stroke: level ? "#e8e8e8" : "#999" });
+    add(svg, "text", { x: LEFT - 5, y: y(level) + 4, "text-anchor": "end" }, label);
+  }
+  for (const [share, label] of data.ticks) {
+    add(svg, "line", { x1: x(share), x2: x(share), y1: TOP, y2: BOTTOM + 3, stroke: "#e8e8e8" });
+    add(svg, "text", { x: x(share), y: BOTTOM + 16, "text-anchor": "middle" }, label);
+  }
+  const legend = panel.share ? [] : panel.lines.map(([label], i) => [label, data.colours[i], 1]);
+  if (panel.band.length) {
+    const outline = [...points(panel.band[0]), ...points(panel.band[1]).reverse()];
+    add(svg, "polygon", { points: outline.join(" "), fill: data.colours[0], opacity: 0.16 });
+    legend.push([data.band, data.colours[0], 0.16]);
+  }
+  panel.lines.forEach(([, values], i) =>
+    add(svg, "polyline", { points: points(values).join(" "), fill: "none", stroke: data.colours[i], "stroke-width": 1.6 }));
+  legend.forEach(([label, fill, opacity], i) => {
+    add(svg, "rect", { x: LEFT + 78 * i, y: 27, width: 12, height: 6, fill, opacity });
+    add(svg, "text", { x: LEFT + 78 * i + 16, y: 34 }, label);
+  });
+}
+
+function show(query) {
+  const name = (i) => rows[i].cells[0].textContent;
+  const matches = [...rows.keys()].filter((i) => name(i).toLowerCase().includes(query));
+  matches.sort((a, b) => (name(b).toLowerCase() === query) - (name(a).toLowerCase() === query));
+  const visible = matches.slice(0, SHOWN), charts = document.getElementById("charts");
+  rows.forEach((row, i) => (row.hidden = !visible.includes(i)));
+  charts.replaceChildren();
+  visible.forEach((i, place) => {
+    const details = add(charts, "details", place < OPENED ? { open: "" } : {}), node = data.nodes[i];
+    add(details, "summary", {}, name(i));
+    const holder = add(details, "div", { class: "charts" });
+    details.ontoggle = () => {
+      if (details.open && !holder.firstChild) node.panels.forEach((panel) => chart(holder, panel, data.grids[node.grid]));
+    };
+    details.ontoggle();
+  });
+  const found = document.getElementById("found");
+  if (found) found.textContent = `Showing ${visible.length} of ${matches.length}.`;
+}
+
+document.getElementById("find")?.addEventListener("input", (event) => show(event.target.value.trim().toLowerCase()));
+show("");

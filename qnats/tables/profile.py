@@ -1,0 +1,127 @@
+"""Rows as intervals of time with a value each: repeats combined, a log counted, days averaged."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from qnats.arrays import Floats
+from qnats.errors import QnatsError, TooLargeError
+from qnats.tables.rows import Rows
+from qnats.units import DAY
+
+WEEK = 7 * DAY
+MAX_INTERVALS = 5_000_000
+FIRST_REAL_DAY = 100_000  # ordinals below it stand for weekdays or unnamed days
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Sorted intervals that do not overlap. A value is NaN where its cell was blank."""
+
+    starts: Floats
+    ends: Floats
+    values: Floats
+
+    def within(self, start: float, length: float) -> "Profile":
+        inside = (self.starts >= start) & (self.starts < start + length)
+        return Profile(self.starts[inside], self.ends[inside], self.values[inside])
+
+    def known(self) -> "Profile":
+        filled = ~np.isnan(self.values)
+        return Profile(self.starts[filled], self.ends[filled], self.values[filled])
+
+
+def time_label(rows: Rows, start: float) -> str:
+    if not rows.is_clock:
+        return f"{start:g}"
+    day, seconds = divmod(round(start), int(DAY))
+    return f"{date.fromordinal(day) if day > FIRST_REAL_DAY else ''} {seconds // 3600:02}:{seconds // 60 % 60:02}".strip()
+
+
+def intervals(rows: Rows, length: float | None, repeats: str | None, are_counts: bool) -> Profile:
+    """Without a length, a count covers the table's usual step, and any other value lasts until the next."""
+    assert rows.values is not None
+    table = pd.DataFrame({"start": rows.starts, "length": rows.lengths, "value": rows.values, "row": rows.numbers})
+    table = table.sort_values("start", kind="stable")
+    if repeats is None and (repeated := table[table["start"].duplicated(keep=False)]).size:
+        raise QnatsError(
+            f"rows {repeated['row'].iloc[0]} and {repeated['row'].iloc[1]} are both for {time_label(rows, repeated['start'].iloc[0])}. "
+            "Pick rows with `where`, or combine them with `repeats`: sum, mean, first or last"
+        )
+    groups = table.groupby("start")
+    combined = groups["value"].sum(min_count=1) if repeats == "sum" else groups["value"].agg(repeats or "first")
+    starts, lengths = combined.index.to_numpy(float), groups["length"].max().to_numpy(float)
+    steps = np.diff(starts)
+    if length is None and np.isnan(lengths).any():
+        unknown = np.full(len(starts), _usual_step(rows, starts)) if are_counts else np.append(steps, np.inf)
+        lengths = np.where(np.isnan(lengths), unknown, lengths)
+    lengths = np.where(np.isnan(lengths), length or 0, lengths)
+    if (overlap := np.flatnonzero(lengths[:-1] > steps * (1 + 1e-6))).size:
+        first, second = (time_label(rows, start) for start in starts[overlap[0] : overlap[0] + 2])
+        raise QnatsError(f"the intervals from {first} and from {second} overlap. Correct the times, or `interval`")
+    ends = np.where(np.isclose(lengths, np.append(steps, 0), rtol=1e-6, atol=0), np.roll(starts, -1), starts + lengths)
+    return Profile(starts, ends, combined.to_numpy(float))
+
+
+def _usual_step(rows: Rows, starts: Floats) -> float:
+    steps = np.diff(starts)
+    if not len(steps):
+        raise QnatsError("one row does not show how long an interval is. Give `interval`")
+    shortest = float(steps.min())
+    odd = np.abs(steps / shortest - np.round(steps / shortest)) > 1e-3
+    if odd.any() or np.mean(steps < 1.001 * shortest) < 0.3:
+        place = time_label(rows, starts[np.argmax(odd) if odd.any() else np.argmin(steps)])
+        raise QnatsError(
+            f"the times are unevenly spaced (see {place}), so what a count covers is unclear. Give `interval`; "
+            "or `kind: log`, if each row is one customer"
+        )
+    return shortest
+
+
+def binned(rows: Rows, length: float) -> Profile:
+    """A log in intervals: the number of rows in each, or else the mean of their values.
+
+    Between a day's first and last customer an empty interval counts as zero. Beyond them it is a gap.
+    """
+    slots = np.floor(rows.starts / length + 1e-9).astype(np.int64)
+    if rows.values is not None:
+        means = pd.Series(rows.values).groupby(slots).mean()
+        return Profile(means.index.to_numpy(float) * length, (means.index.to_numpy(float) + 1) * length, means.to_numpy(float))
+    spans = pd.Series(slots).groupby(rows.starts // DAY if rows.is_clock else 0 * slots).agg(["min", "max"])
+    if (spans["max"] - spans["min"]).sum() > MAX_INTERVALS:
+        raise TooLargeError(f"the log spans over {MAX_INTERVALS:,} intervals. Lengthen `interval`")
+    covered = np.unique(np.concatenate([np.arange(first, last + 1) for first, last in spans.to_numpy()]))
+    counts = np.bincount(np.searchsorted(covered, slots), minlength=len(covered))
+    return Profile(covered * length, (covered + 1) * length, counts.astype(float))
+
+
+def by_day(profile: Profile, period: float) -> tuple[Floats, Floats]:
+    """The edges of the slots of a day or week, and values[day or week, slot], NaN where there is none.
+
+    Only days that the table has are included. A week starts on Monday.
+    """
+    known = profile.known()
+    rounds, starts = np.divmod(known.starts - (DAY if period == WEEK else 0), period)
+    ends = np.minimum(starts + known.ends - known.starts, (starts // DAY + 1) * DAY)
+    edges = np.unique(np.concatenate([starts, ends]).round(6))
+    _, rows = np.unique(rounds, return_inverse=True)
+    if (rows.max() + 1) * len(edges) > 10 * MAX_INTERVALS:
+        raise TooLargeError("the days have too many different times to average. Give `interval`, or `kind: log`")
+    values = np.full((rows.max() + 1, len(edges) - 1), np.nan)
+    first, last = np.searchsorted(edges, starts.round(6)), np.searchsorted(edges, ends.round(6))
+    for offset in range(int((last - first).max())):
+        inside = first + offset < last
+        values[rows[inside], first[inside] + offset] = known.values[inside]
+    return edges, values
+
+
+def averaged(profile: Profile, period: float, gaps_are_zero: bool) -> tuple[Profile, int]:
+    """The mean day or week, and how many values were missing from days that the table has."""
+    edges, values = by_day(profile, period)
+    weekdays, present = (edges[:-1] // DAY).astype(int), ~np.isnan(values)
+    has_day = np.column_stack([present[:, weekdays == day].any(axis=1) for day in range(7)])[:, weekdays]
+    counted, used = (has_day if gaps_are_zero else present).sum(axis=0), present.any(axis=0)
+    mean = Profile(edges[:-1], edges[1:], np.nansum(values, axis=0) / np.maximum(counted, 1))
+    return replace(mean, values=np.where(used, mean.values, np.nan)).known(), int((has_day & ~present)[:, used].sum())
