@@ -80,7 +80,7 @@ def run_node(table: CurveTable, drive: Drive, plan: Plan, control: Control, stat
     t, edge, sample, variance, widest, most_phases = edges[0], 0, 0, 0.0, 1, 1
     for piece in range(len(drive.orders)):
         phases, first, last = drive.orders[piece], drive.first[piece], drive.first[piece + 1]
-        is_last, most_phases = piece == len(drive.orders) - 1, max(most_phases, phases)
+        is_last, most_phases = piece == len(drive.orders) - 1 or drive.starts[piece + 1] >= edges[-1], max(most_phases, phases)
         end = edges[-1] if is_last else drive.starts[piece + 1]
         chain = build_chain(table, phases, drive.moves[first:last], drive.weights[first:last], plan.counted, plan.leaving, plan.leaving)
         layers = 1 if piece == 0 or plan.counted == COUNT_NOTHING else 2
@@ -111,6 +111,8 @@ def run_node(table: CurveTable, drive: Drive, plan: Plan, control: Control, stat
                     for i in range(PAD + phases * band.stride, band.work.shape[1]):
                         band.work[STATE, i] = 0.0
         state, lowest = _state_of(band, phases if is_last else chain.rows), band.lowest
+        if is_last:
+            break
     return Run(lows, bands[:, :, :widest], arrival_rates, counts, means, variances, state, lowest, most_phases > 1)
 
 

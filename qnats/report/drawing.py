@@ -78,6 +78,7 @@ def _draw_boxes(axes: Axes, graph: "nx.DiGraph[str]", places: dict[str, Floats],
             start, end = places[origin], places[target]
             steps = end[0] - start[0]
             bend = 0.0 if steps == 1 or (steps > 1 and start[1] != end[1]) else -0.5 / max(abs(steps), 1) ** 0.7
+            bend *= -1 if steps < 0 and start[1] > end[1] else 1  # around the outside
             arrow = FancyArrowPatch(
                 tuple(start), tuple(end), patchA=boxes[origin].get_bbox_patch(), patchB=boxes[target].get_bbox_patch(),
                 arrowstyle="-|>", mutation_scale=11, connectionstyle=f"arc3,rad={bend}", color=_INK, linewidth=0.6 + share, zorder=4,

@@ -81,7 +81,7 @@ def method_line(result: Result) -> str:
 
 
 def closing_lines(result: Result) -> list[str]:
-    return [line for line in (_totals_line(result), _target_line(result), method_line(result)) if line]
+    return [line for line in (*_totals_line(result).splitlines(), _target_line(result), method_line(result)) if line]
 
 
 def _totals_line(result: Result) -> str:
@@ -89,7 +89,7 @@ def _totals_line(result: Result) -> str:
     start = f"{amount(totals.initial)} at the start, " if totals.initial else ""
     ends = [(totals.served, "served"), (totals.lost, "lost"), (totals.abandoned, "abandoned"), (totals.remaining, "still inside")]
     outcomes = ", ".join(f"{amount(count)} {label}" for count, label in ends if count >= 0.005 or label == "served")
-    return f"Customers: {start}{amount(totals.arrivals)} arrive; {outcomes}. Mean time inside: {result.clock.span(totals.time_in_network)}."
+    return f"Customers: {start}{amount(totals.arrivals)} arrive; {outcomes}.\nMean time inside, up to the horizon: {result.clock.span(totals.time_in_network)}."
 
 
 def _target_line(result: Result) -> str:

@@ -98,11 +98,7 @@ class NodeResult:
 
     def wait_quantile(self, q: float) -> Floats:
         """The wait, until service starts or they abandon, that a share q of those admitted stay within."""
-        trace, q = self._whole("distribution"), _share(q, 1 - 1e-6)
-        if trace.waits:
-            return trace.waits.quantile(q)[self.picks]
-        ahead = admitted(self.station, self.sample_times, trace).at(self.picks)
-        return ComputedWaits(self.station, self.sample_times[self.picks], ahead).quantile(q)
+        return self._waits("distribution").quantile(_share(q, 1 - 1e-6), self.picks)
 
     def standard_error(self, metric: str = "mean") -> Floats:
         """The sampling error of a metric: zero, except in simulation."""

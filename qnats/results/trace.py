@@ -68,7 +68,8 @@ class Waits(Protocol):
 
     def service_level(self, target: float) -> Floats: ...
 
-    def quantile(self, q: float) -> Floats: ...
+    def quantile(self, q: float, picks: Ints) -> Floats:
+        """At the picked times only."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from qnats.arrays import Floats
+from qnats.arrays import Floats, Ints
 from qnats.model.station import Station
-from qnats.numerics import waiting
+from qnats.numerics.wait_quantiles import line_ahead, wait_quantiles
+from qnats.numerics.waiting import expected_outcomes
 from qnats.numerics.advance import check_status, new_control
 from qnats.numerics.curves import FIRST_SOURCE_CURVE, pack_curves
 from qnats.results.trace import Distribution
@@ -14,28 +15,26 @@ _NEGLIGIBLE = 1e-7  # a chance of waiting for ever that is too small to make the
 
 class ComputedWaits:
     def __init__(self, station: Station, times: Floats, ahead: Distribution) -> None:
-        self._curves = station.curves[:FIRST_SOURCE_CURVE]
-        self._table = pack_curves(self._curves)
-        self._admitted = times, ahead.lowest, ahead.bands
+        """`times` end at the horizon."""
+        self._table = pack_curves(station.curves[:FIRST_SOURCE_CURVE])
+        self._times, self._ahead = times, ahead
 
     def outcomes(self) -> tuple[Floats, Floats]:
-        times = self._admitted[0]
-        stops = np.unique(np.concatenate([times, *(curve.knots for curve in self._curves)]))
-        out = np.zeros((3, len(times)))
-        waiting.expected_outcomes(self._table, stops, *self._admitted, out)
-        wait = np.where(out[waiting.STUCK] > _NEGLIGIBLE, np.inf, np.maximum(out[waiting.WAIT], 0))
-        return wait, np.clip(out[waiting.GIVES_UP], 0, 1)
+        wait, gives_up, endless = self._as_of(np.inf)
+        return np.where(endless > _NEGLIGIBLE, np.inf, np.maximum(wait, 0)), np.clip(gives_up, 0, 1)
 
     def service_level(self, target: float) -> Floats:
-        out, control = np.zeros(len(self._admitted[0])), new_control(len(self._curves))
-        waiting.served_within(self._table, *self._admitted, float(target), control, out)
+        _, gives_up, still_waiting = self._as_of(float(target))
+        return np.asarray(np.clip(1 - gives_up - still_waiting, 0, 1))
+
+    def quantile(self, q: float, picks: Ints) -> Floats:
+        mean, ahead, control = self.outcomes()[0][picks], self._ahead.at(picks), new_control(FIRST_SOURCE_CURVE)
+        out = np.where((mean > 0) & np.isfinite(mean), mean, self._times[-1] / 100)
+        wait_quantiles(line_ahead(self._table), control, self._times[picks], ahead.lowest, ahead.bands, float(q), out)
         check_status(control.figures)
         return out
 
-    def quantile(self, q: float) -> Floats:
-        mean, horizon = self.outcomes()[0], self._curves[0].knots[-1]
-        first_steps, out = np.where((mean > 0) & np.isfinite(mean), mean, horizon / 100), np.zeros(len(mean))
-        control = new_control(len(self._curves))
-        waiting.wait_quantiles(self._table, *self._admitted, float(q), first_steps, control, out)
-        check_status(control.figures)
+    def _as_of(self, target: float) -> Floats:
+        out = np.zeros((3, len(self._times)))
+        expected_outcomes(self._table, self._times, self._ahead.lowest, self._ahead.bands, target, out)
         return out

@@ -51,7 +51,7 @@ class Pipeline:
 
     def inflow(self, departures: CountMoments, share: float) -> CountMoments:
         with located("nodes", self.station.name), blamed(self.splitting, departures.times):
-            return _moments_like(self.splitting.split(departures, share), departures.times)
+            return checked_moments(self.splitting.split(departures, share), departures.times)
 
     def outside(self, span: Span) -> list[CountMoments]:
         source = self.station.source
@@ -61,7 +61,7 @@ class Pipeline:
         if len(streams) == 1:
             return streams[0]
         with located("nodes", self.station.name), blamed(self.superposition, streams[0].times):
-            return _moments_like(self.superposition.superpose(streams), streams[0].times)
+            return checked_moments(self.superposition.superpose(streams), streams[0].times)
 
     def take_turn(self, span: Span, arrivals: CountMoments | None, state: Any = None) -> Turn:
         """Solve the node, for its outside stream as it is if `arrivals` is None."""
@@ -100,11 +100,11 @@ def checked_solution(answer: object, task: NodeTask) -> NodeSolution:
     solution = expect(answer, NodeSolution)
     solution.trace.check(len(task.samples))
     if task.needs_departures:
-        _moments_like(solution.departures, task.times)
+        checked_moments(solution.departures, task.times)
     return solution
 
 
-def _moments_like(answer: object, times: Floats) -> CountMoments:
+def checked_moments(answer: object, times: Floats) -> CountMoments:
     moments = expect(answer, CountMoments).checked()
     if moments.times is not times and not np.array_equal(moments.times, times):
         raise QnatsError("its moments are over other intervals than it was given")

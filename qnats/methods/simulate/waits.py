@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qnats.arrays import Floats
+from qnats.arrays import Floats, Ints
 from qnats.methods.simulate.batches import Experiment, Spread
 from qnats.numerics import probes
 from qnats.results.metrics import WAIT_METRICS, lenient
@@ -50,7 +50,7 @@ class MeasuredWaits:
     def error(self, metric: str) -> Floats:
         return np.asarray(self.survey.estimates[1][self.survey.slots[self.node], :, WAIT_METRICS.index(metric)])
 
-    def quantile(self, q: float) -> Floats:
+    def quantile(self, q: float, picks: Ints) -> Floats:
         """From a histogram whose bins are 2% wide."""
         below, shortest = self._distribution
         out = np.full(len(below), np.inf)
@@ -58,7 +58,7 @@ class MeasuredWaits:
             place = int(np.searchsorted(below[time], q))
             start, end = below[time, [place - 1, place]]
             out[time] = place and shortest * 2 ** ((place - 1 + (q - start) / (end - start)) / probes.BINS_PER_DOUBLING)
-        return out
+        return out[picks]
 
     @cached_property
     def _distribution(self) -> tuple[Floats, float]:

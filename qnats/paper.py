@@ -1,0 +1,148 @@
+"""The steps of Nasr and Taaffe (2013), one function each. docs/decomposition.md lists the paper's misprints.
+
+An SMI is a second-moment interval, and an FMI one of the first-moment intervals into which it is cut.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qnats.arrays import Floats, Ints
+from qnats.contract.parts import NodeTask
+from qnats.contract.process import FittedProcess
+from qnats.errors import QnatsError, shown
+from qnats.methods.decomposition.fitters import MecoFitter
+from qnats.methods.decomposition.rules import IndependentSuperposition, MarkovSplitting
+from qnats.methods.decomposition.solver import MomentEquations, arrival_moments
+from qnats.model.network import Network
+from qnats.model.node import Node
+from qnats.model.station import Station
+from qnats.numerics.grid import distinct
+from qnats.numerics.meco import meco_matrices
+from qnats.results.metrics import ratio
+from qnats.results.moments import CountMoments
+from qnats.results.summary import interval_edges
+from qnats.units import Clock
+
+__all__ = [
+    "MecoMoments", "count_moments", "departure_moments", "fit_meco", "fmi_measure", "lag_correlation", "meco",
+    "meco_moments", "split", "superpose",
+]
+
+
+def count_moments(arrivals: Any, end: float, *, start: float = 0, smi: float | None = None, fmi: float | None = None) -> CountMoments:
+    """The moments of the number of arrivals in [start, end) (equations 1 to 3).
+
+    `arrivals` is any form of a node's `arrivals`, running since t = 0, or a `FittedProcess`. By default the
+    whole interval is one SMI, and each SMI has two FMIs.
+    """
+    origin = float(arrivals.edges[0]) if isinstance(arrivals, FittedProcess) else 0.0
+    if isinstance(arrivals, FittedProcess) and end > arrivals.edges[-1]:
+        raise QnatsError(f"the process ends at {arrivals.edges[-1]:g}, before {end:g}. Ask for less")
+    start = start or origin
+    times, cuts = _intervals(origin, start, end, smi, fmi)
+    process = arrivals if isinstance(arrivals, FittedProcess) else _station({"service_rate": 1, "arrivals": arrivals}, end).source
+    return _from(start, arrival_moments(process, times, cuts))
+
+
+def departure_moments(node: Any, end: float, *, start: float = 0, smi: float | None = None, fmi: float | None = None) -> CountMoments:
+    """The moments of the number of services that a node completes in [start, end) (equations 7 to 9).
+
+    `node` is a `Node` or its keys; its routes are ignored. With one SMI this is the paper's NEDMA, and with
+    `smi` and `fmi` its MIA.
+    """
+    times, cuts = _intervals(0.0, start, end, smi, fmi)
+    station = _station(node, end)
+    departures = MomentEquations().solve(NodeTask(station, station.source, times, cuts, np.empty(0), True)).departures
+    assert departures is not None
+    return _from(start, departures)
+
+
+def meco(alpha: float, m1: int, m2: int) -> tuple[Floats, Floats, Floats]:
+    """D0, D1 and the equilibrium of the balanced 2-MECO of rate 1 (equations 10 and 11). Poisson has one phase."""
+    MecoFitter(m1=m1, m2=m2)
+    if not 0 < alpha < 1:
+        raise QnatsError(f"{shown(alpha)} is not valid. It must lie between 0 and 1", ("alpha",))
+    _, d0, d1, initial = meco_matrices(np.array([[m1, m2, alpha, 0]], float))
+    return d0[0], d1[0], initial[0]
+
+
+class MecoMoments(NamedTuple):
+    """At the end of each FMI, for the count C since the SMI began."""
+
+    partial: Floats
+    """X[FMI, phase] = E[C; phase]."""
+    second: Floats
+    """Y[FMI] = E[C²]."""
+
+
+def meco_moments(means: ArrayLike, alpha: float, m1: int, m2: int) -> MecoMoments:
+    """The PMA (equation 14). λ only rescales time, so each FMI's moments depend on the sum of `means` so far."""
+    from scipy.linalg import expm
+
+    d0, d1, initial = meco(alpha, m1, m2)
+    m = len(initial)
+    system = np.zeros((m + 2, m + 2))
+    system[:m, :m], system[m, :m] = d0 + d1, initial @ d1
+    system[:m, m + 1], system[m, m + 1] = 2 * d1.sum(axis=1), 1
+    rows = np.array([expm(system * total)[m] for total in np.cumsum(np.array(means, float, ndmin=1))])
+    return MecoMoments(rows[:, :m], rows[:, m + 1])
+
+
+def fit_meco(moments: CountMoments, m1: int | None = None, m2: int | None = None, max_order: int = 5) -> FittedProcess:
+    """The FA, for each SMI. An order left out is chosen so as to match the SMI's first half too (section 5.6).
+
+    The result's `parameters` give m1, m2, alpha and the mean lambda; its `misses`, any target out of reach.
+    """
+    return MecoFitter(m1=m1, m2=m2, max_order=max_order).fit_all(moments)
+
+
+def lag_correlation(node: Any, end: float, smi: float) -> Floats:
+    """The correlation between the departure counts of each two consecutive SMIs (equations 16 and 17)."""
+    edges = interval_edges(end, Clock().positive_duration(smi))
+    single = departure_moments(node, end, smi=smi).windows()[1]
+    pairs = np.zeros(len(single) - 1)
+    for first in range(min(2, len(pairs))):
+        joined = departure_moments(node, end, start=edges[first], smi=2 * smi).windows()[1]
+        pairs[first::2] = joined[: len(pairs[first::2])]
+    return ratio((pairs - single[:-1] - single[1:]) / 2, np.sqrt(single[:-1] * single[1:]), 0.0)
+
+
+def fmi_measure(moments: CountMoments) -> float:
+    """The mean change between consecutive FMIs' means, over their mean (equation 18). Small is fine enough."""
+    return float(np.abs(np.diff(moments.means)).mean() / moments.means.mean()) if moments.means[1:].any() else 0.0
+
+
+def split(moments: CountMoments, share: float) -> CountMoments:
+    """The stream of those who take a route with probability `share`: E[A²] = p² E[D²] + p (1 - p) E[D]."""
+    if not 0 <= share <= 1:
+        raise QnatsError(f"{shown(share)} is not a probability. Give one from 0 to 1", ("share",))
+    return MarkovSplitting().split(moments, share)
+
+
+def superpose(first: CountMoments, *others: CountMoments) -> CountMoments:
+    """Independent streams, over the same intervals, as one."""
+    if not all(np.array_equal(each.times, first.times) and np.array_equal(each.cuts, first.cuts) for each in others):
+        raise QnatsError("the streams have different intervals. Compute them with the same `smi` and `fmi`")
+    return IndependentSuperposition().superpose([first, *others])
+
+
+def _station(node: Any, end: float) -> Station:
+    return Network(horizon=end, nodes={"node": Node.model_validate(node).model_copy(update={"routes": {}})}).stations[0]
+
+
+def _intervals(origin: float, start: float, end: float, smi: float | None, fmi: float | None) -> tuple[Floats, Ints]:
+    """The time from `origin` to `start` becomes an SMI of its own, to be dropped."""
+    if not origin <= start < end < np.inf:
+        raise QnatsError(f"[{start}, {end}) is not an interval from {origin:g} on. Give a start before the end")
+    length = Clock().positive_duration
+    smis = np.append(start + interval_edges(end - start, smi and length(smi))[:-1], end)
+    fmis = (smis[:-1] + smis[1:]) / 2 if fmi is None else start + interval_edges(end - start, length(fmi))[:-1]
+    smis = np.union1d(smis, [origin])
+    times = distinct(fmis, smis)
+    return times, np.searchsorted(times, smis)
+
+
+def _from(start: float, moments: CountMoments) -> CountMoments:
+    return CountMoments.join([smi for smi in moments if smi.times[0] >= start])

@@ -1,0 +1,19 @@
+"""Everything that a plugin needs, in one place. docs/plugins.md is the tutorial, docs/hooks.md the reference."""
+
+from qnats.contract.hookspecs import hookimpl
+from qnats.contract.parts import Fitter, Method, NodeSolution, NodeTask, Solver, Splitting, Superposition
+from qnats.contract.problem import Problem, Solution
+from qnats.contract.process import FittedProcess
+from qnats.contract.registry import build_part
+from qnats.methods.decomposition.fitters import MecoFitter, PoissonFitter
+from qnats.model.curve import Curve
+from qnats.model.source import Source, long_run_counts
+from qnats.model.station import Station
+from qnats.results.moments import CountMoments
+from qnats.results.trace import Distribution, NodeTrace
+
+__all__ = [
+    "CountMoments", "Curve", "Distribution", "FittedProcess", "Fitter", "MecoFitter", "Method", "NodeSolution",
+    "NodeTask", "NodeTrace", "PoissonFitter", "Problem", "Solution", "Solver", "Source", "Splitting", "Station",
+    "Superposition", "build_part", "hookimpl", "long_run_counts",
+]

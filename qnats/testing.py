@@ -1,0 +1,112 @@
+"""Contract checks for plugin authors to call from pytest. Each takes a part's name, class or instance.
+
+A broken promise raises an `AssertionError` that says which, or the `PluginError` that an analysis would give.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from qnats import paper
+from qnats.analysis import analyze
+from qnats.arrays import Floats
+from qnats.contract.parts import Fitter, NodeTask, Solver, Splitting, Superposition, blamed
+from qnats.contract.registry import build_part
+from qnats.methods.decomposition.pipeline import checked_fit, checked_moments, checked_solution
+from qnats.methods.decomposition.solver import arrival_moments
+from qnats.model.network import Network
+from qnats.results.moments import CountMoments
+from qnats.results.result import Result
+
+__all__ = ["check_fitter", "check_method", "check_solver", "check_splitting", "check_superposition"]
+
+_PAUSING = {"times": [0, 1, 1.5, 4], "values": [0, 12, 20, 0]}  # with a silent FMI, and a silent SMI
+
+
+def check_fitter(fitter: Any, *, keeps_poisson: bool = True, matches_variance: bool = False) -> None:
+    """It returns a valid process with the right mean in every FMI, for smooth, bursty and silent streams."""
+    part = build_part(Fitter, fitter)
+    for label, moments in _streams().items():
+        with blamed(part, moments.times):
+            process = checked_fit(part.fit_all(moments), moments)
+        reached = arrival_moments(process, moments.times, moments.cuts)
+        _require_close(reached.means, moments.means, 1e-4, f"the means of the {label} stream")
+        if keeps_poisson and label == "Poisson":
+            _require_close(reached.variances, reached.running_means, 1e-3, "the variances of the Poisson stream")
+        if matches_variance:
+            _require_close(reached.windows()[1], moments.windows()[1], 0.01, f"the variances of the {label} stream")
+
+
+def check_splitting(rule: Any, *, keeps_poisson: bool = True) -> None:
+    """It returns valid moments whose means are the route's share."""
+    part = build_part(Splitting, rule)
+    for label, moments in _streams().items():
+        for share in (0.3, 1.0):
+            with blamed(part, moments.times):
+                split = checked_moments(part.split(moments, share), moments.times)
+            _require_flow(split, share * moments.means, keeps_poisson and label == "Poisson", label)
+
+
+def check_superposition(rule: Any, *, keeps_poisson: bool = True) -> None:
+    """It returns valid moments whose means are the sum of the streams'."""
+    part, streams = build_part(Superposition, rule), _streams()
+    for label, moments in streams.items():
+        with blamed(part, moments.times):
+            merged = checked_moments(part.superpose([moments, streams["Poisson"]]), moments.times)
+        _require_flow(merged, moments.means + streams["Poisson"].means, keeps_poisson and label == "Poisson", label)
+
+
+def check_solver(solver: Any, *, tolerance: float = 1e-3, servers: int = 3, keeps_poisson: bool = True) -> None:
+    """On nodes of about `servers` servers, it conserves customers, comes within `tolerance` of the exact mean,
+    and can resume from its own state. Unlimited servers keep a Poisson stream Poisson."""
+    part, network = build_part(Solver, solver), _network(servers)
+    _require_sound(analyze(network, "decomposition", solver=part), analyze(network, "decomposition"), tolerance)
+    station = Network(horizon=4, nodes={"n": {"servers": "inf", "service_rate": 1, "arrivals": servers}}).stations[0]
+    state, means = None, []
+    for start in (0.0, 2.0):
+        task = NodeTask(station, station.source, start + np.arange(3.0), np.array([0, 2]), np.array([start + 1]), True, state)
+        with blamed(part, task.times):
+            solution = checked_solution(part.solve(task), task)
+        assert solution.departures is not None
+        state, means = solution.state, [*means, *solution.departures.means]
+        if keeps_poisson:
+            _require_close(solution.departures.variances, solution.departures.running_means, tolerance, "the departures' variances")
+    _require_close(np.array(means), servers * (1 + np.diff(np.exp(-np.arange(5.0)))), tolerance, "the departures' means")
+
+
+def check_method(method: Any, *, tolerance: float = 0.05) -> None:
+    """On a small network with a pause in arrivals, it conserves customers and is within `tolerance` of exact."""
+    network = _network(2)
+    _require_sound(analyze(network, method), analyze(network, "exact"), tolerance)
+
+
+def _streams() -> dict[str, CountMoments]:
+    variability = {"Poisson": 1, "smooth": 0.4, "bursty": 3}
+    return {label: paper.count_moments({"rate": _PAUSING, "scv": scv}, 6, smi=2, fmi=0.5) for label, scv in variability.items()}
+
+
+def _network(servers: int) -> Network:
+    demand = {"times": [0, 1, 4, 5], "values": [0, servers, 0, 0.7 * servers]}
+    node = {"servers": servers, "service_rate": 1, "patience": 2}
+    return Network(horizon=8, nodes={"first": node | {"arrivals": demand, "routes": {"second": 0.8}}, "second": node})
+
+
+def _require_sound(result: Result, truth: Result, tolerance: float) -> None:
+    for name, node in result.items():
+        _require_close(node.distribution.sum(axis=1), np.ones(len(result.times)), 1e-6, f"the total probability at {name!r}")
+        _require_close(node.mean, truth[name].mean, tolerance, f"the mean at {name!r}")
+        arrived, lost, served, abandoned = node.counts[node.picks].T[:4]
+        _require_close(lost + served + abandoned + node.mean, arrived, 1e-3, f"the customers accounted for at {name!r}")
+
+
+def _require_flow(moments: CountMoments, means: Floats, is_poisson: bool, label: str) -> None:
+    _require_close(moments.means, means, 1e-9, f"the means of the {label} stream")
+    if is_poisson:
+        _require_close(moments.variances, moments.running_means, 1e-6, "the variances of the Poisson stream")
+
+
+def _require_close(actual: Floats, expected: Floats, tolerance: float, what: str) -> None:
+    gaps = np.abs(actual - expected)
+    if not gaps.max() <= tolerance * np.abs(expected).max():
+        worst = np.argmax(gaps)
+        raise AssertionError(f"Wrong: {what}. Entry {worst} is {actual[worst]:.6g} where {expected[worst]:.6g} is due")
