@@ -24,9 +24,29 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Arrivals", "MarkovianArrivals", "Network", "Node", "NumericalError", "PhaseType", "PluginError", "QnatsError",
-    "Result", "Steps", "Table", "TooLargeError", "analyze", "check", "example", "fit_table", "load", "load_plugin",
-    "load_result", "register", "save", "staff", "sweep",
+    "Arrivals",
+    "MarkovianArrivals",
+    "Network",
+    "Node",
+    "NumericalError",
+    "PhaseType",
+    "PluginError",
+    "QnatsError",
+    "Result",
+    "Steps",
+    "Table",
+    "TooLargeError",
+    "analyze",
+    "check",
+    "example",
+    "fit_table",
+    "load",
+    "load_plugin",
+    "load_result",
+    "register",
+    "save",
+    "staff",
+    "sweep",
 ]
 
 # Names load on first use, so that `qnats --help` starts without Numba.

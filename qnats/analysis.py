@@ -73,7 +73,9 @@ def analyze(
     return _result(solution.method or chosen.name, problem, solution)
 
 
-def prepare(network: Network, progress: Callable[[float], None] | None = None, **arguments: Any) -> tuple[Method, Problem]:
+def prepare(
+    network: Network, progress: Callable[[float], None] | None = None, **arguments: Any
+) -> tuple[Method, Problem]:
     """Check the arguments of `analyze` against the network, without running anything."""
     arguments = {key: value for key, value in arguments.items() if value is not None}
     merged = network.analysis | arguments
@@ -87,7 +89,9 @@ def prepare(network: Network, progress: Callable[[float], None] | None = None, *
             del options[key]  # the file meant it for the method that was overridden
             continue
         remedy = f"It belongs to {owners[-1]}" if owners else choices(key, [*kind.model_fields, *Request.model_fields])
-        raise QnatsError(f"the method {kind.name} has no option {shown(key)}. {remedy}", ("analysis",) * (key not in arguments))
+        raise QnatsError(
+            f"the method {kind.name} has no option {shown(key)}. {remedy}", ("analysis",) * (key not in arguments)
+        )
     chosen = build_part(Method, request.method, options)  # type: ignore[type-abstract]
     problem = _problem(network, request, progress or (lambda done: None))
     with blamed(chosen):
@@ -132,7 +136,9 @@ def _times(network: Network, given: Any) -> Floats:
         raise TooLargeError(f"{listed.size:,} times for {len(network.nodes):,} nodes are too many. Ask for fewer")
     times = np.array([network.clock.instant(time) for time in listed])
     if (late := times > horizon * (1 + 1e-12)).any():
-        raise QnatsError(f"{listed[late][0]} is past the horizon of {network.horizon}. Drop it, or lengthen the horizon")
+        raise QnatsError(
+            f"{listed[late][0]} is past the horizon of {network.horizon}. Drop it, or lengthen the horizon"
+        )
     if (unsorted := np.flatnonzero(np.diff(times) <= 0)).size:
         raise QnatsError(f"{listed[unsorted[0] + 1]} follows {listed[unsorted[0]]}. Times must increase")
     return np.minimum(times, horizon)

@@ -26,12 +26,22 @@ from qnats.results.summary import interval_edges
 from qnats.units import Clock
 
 __all__ = [
-    "MecoMoments", "count_moments", "departure_moments", "fit_meco", "fmi_measure", "lag_correlation", "meco",
-    "meco_moments", "split", "superpose",
+    "MecoMoments",
+    "count_moments",
+    "departure_moments",
+    "fit_meco",
+    "fmi_measure",
+    "lag_correlation",
+    "meco",
+    "meco_moments",
+    "split",
+    "superpose",
 ]
 
 
-def count_moments(arrivals: Any, end: float, *, start: float = 0, smi: float | None = None, fmi: float | None = None) -> CountMoments:
+def count_moments(
+    arrivals: Any, end: float, *, start: float = 0, smi: float | None = None, fmi: float | None = None
+) -> CountMoments:
     """The moments of the number of arrivals in [start, end) (equations 1 to 3).
 
     `arrivals` is any form of a node's `arrivals`, running since t = 0, or a `FittedProcess`. By default the
@@ -42,11 +52,17 @@ def count_moments(arrivals: Any, end: float, *, start: float = 0, smi: float | N
         raise QnatsError(f"the process ends at {arrivals.edges[-1]:g}, before {end:g}. Ask for less")
     start = start or origin
     times, cuts = _intervals(origin, start, end, smi, fmi)
-    process = arrivals if isinstance(arrivals, FittedProcess) else _station({"service_rate": 1, "arrivals": arrivals}, end).source
+    process = (
+        arrivals
+        if isinstance(arrivals, FittedProcess)
+        else _station({"service_rate": 1, "arrivals": arrivals}, end).source
+    )
     return _from(start, arrival_moments(process, times, cuts))
 
 
-def departure_moments(node: Any, end: float, *, start: float = 0, smi: float | None = None, fmi: float | None = None) -> CountMoments:
+def departure_moments(
+    node: Any, end: float, *, start: float = 0, smi: float | None = None, fmi: float | None = None
+) -> CountMoments:
     """The moments of the number of services that a node completes in [start, end) (equations 7 to 9).
 
     `node` is a `Node` or its keys; its routes are ignored. With one SMI this is the paper's NEDMA, and with

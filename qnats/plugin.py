@@ -13,7 +13,25 @@ from qnats.results.moments import CountMoments
 from qnats.results.trace import Distribution, NodeTrace
 
 __all__ = [
-    "CountMoments", "Curve", "Distribution", "FittedProcess", "Fitter", "MecoFitter", "Method", "NodeSolution",
-    "NodeTask", "NodeTrace", "PoissonFitter", "Problem", "Solution", "Solver", "Source", "Splitting", "Station",
-    "Superposition", "build_part", "hookimpl", "long_run_counts",
+    "CountMoments",
+    "Curve",
+    "Distribution",
+    "FittedProcess",
+    "Fitter",
+    "MecoFitter",
+    "Method",
+    "NodeSolution",
+    "NodeTask",
+    "NodeTrace",
+    "PoissonFitter",
+    "Problem",
+    "Solution",
+    "Solver",
+    "Source",
+    "Splitting",
+    "Station",
+    "Superposition",
+    "build_part",
+    "hookimpl",
+    "long_run_counts",
 ]

@@ -64,14 +64,20 @@ def check_solver(solver: Any, *, tolerance: float = 1e-3, servers: int = 3, keep
     station = Network(horizon=4, nodes={"n": {"servers": "inf", "service_rate": 1, "arrivals": servers}}).stations[0]
     state, means = None, []
     for start in (0.0, 2.0):
-        task = NodeTask(station, station.source, start + np.arange(3.0), np.array([0, 2]), np.array([start + 1]), True, state)
+        task = NodeTask(
+            station, station.source, start + np.arange(3.0), np.array([0, 2]), np.array([start + 1]), True, state
+        )
         with blamed(part, task.times):
             solution = checked_solution(part.solve(task), task)
         assert solution.departures is not None
         state, means = solution.state, [*means, *solution.departures.means]
         if keeps_poisson:
-            _require_close(solution.departures.variances, solution.departures.running_means, tolerance, "the departures' variances")
-    _require_close(np.array(means), servers * (1 + np.diff(np.exp(-np.arange(5.0)))), tolerance, "the departures' means")
+            _require_close(
+                solution.departures.variances, solution.departures.running_means, tolerance, "the departures' variances"
+            )
+    _require_close(
+        np.array(means), servers * (1 + np.diff(np.exp(-np.arange(5.0)))), tolerance, "the departures' means"
+    )
 
 
 def check_method(method: Any, *, tolerance: float = 0.05) -> None:
@@ -82,7 +88,10 @@ def check_method(method: Any, *, tolerance: float = 0.05) -> None:
 
 def _streams() -> dict[str, CountMoments]:
     variability = {"Poisson": 1, "smooth": 0.4, "bursty": 3}
-    return {label: paper.count_moments({"rate": _PAUSING, "scv": scv}, 6, smi=2, fmi=0.5) for label, scv in variability.items()}
+    return {
+        label: paper.count_moments({"rate": _PAUSING, "scv": scv}, 6, smi=2, fmi=0.5)
+        for label, scv in variability.items()
+    }
 
 
 def _network(servers: int) -> Network:
@@ -93,7 +102,9 @@ def _network(servers: int) -> Network:
 
 def _require_sound(result: Result, truth: Result, tolerance: float) -> None:
     for name, node in result.items():
-        _require_close(node.distribution.sum(axis=1), np.ones(len(result.times)), 1e-6, f"the total probability at {name!r}")
+        _require_close(
+            node.distribution.sum(axis=1), np.ones(len(result.times)), 1e-6, f"the total probability at {name!r}"
+        )
         _require_close(node.mean, truth[name].mean, tolerance, f"the mean at {name!r}")
         arrived, lost, served, abandoned = node.counts[node.picks].T[:4]
         _require_close(lost + served + abandoned + node.mean, arrived, 1e-3, f"the customers accounted for at {name!r}")

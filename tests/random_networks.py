@@ -44,18 +44,32 @@ def _varying(random, level, horizon, may_stop=False):
     values = level * random.uniform(0.6, 1.4, 4)
     if may_stop and random.random() < 0.3:
         values[random.integers(4)] = 0
-    return {"times": [horizon * k / 4 for k in range(4)], "values": values.tolist(), "interpolate": ["step", "linear"][form - 3]}
+    return {
+        "times": [horizon * k / 4 for k in range(4)],
+        "values": values.tolist(),
+        "interpolate": ["step", "linear"][form - 3],
+    }
 
 
 def _arrivals(random, rate, horizon):
     form = random.integers(8)
     if form == 0:
-        return {"map": {"d0": [[-1.8 * rate, 0.1 * rate], [0.1 * rate, -0.4 * rate]], "d1": [[1.7 * rate, 0], [0, 0.3 * rate]]}}
+        return {
+            "map": {
+                "d0": [[-1.8 * rate, 0.1 * rate], [0.1 * rate, -0.4 * rate]],
+                "d1": [[1.7 * rate, 0], [0, 0.3 * rate]],
+            }
+        }
     if form == 1:
         share = "0.5 + 0.2 * sin(t)"
         rates = [_varying(random, 2 * rate, horizon), 1.2 * rate]
-        return {"phase_type": {"initial": [1, 0], "rates": rates, "transitions": [[0, share, f"1 - ({share})"], [0, 0, 1]]}}
-    return {"rate": _varying(random, rate, horizon, may_stop=True), "scv": float(random.choice([0.25, 0.4, 1, 1, 2, 4, 8]))}
+        return {
+            "phase_type": {"initial": [1, 0], "rates": rates, "transitions": [[0, share, f"1 - ({share})"], [0, 0, 1]]}
+        }
+    return {
+        "rate": _varying(random, rate, horizon, may_stop=True),
+        "scv": float(random.choice([0.25, 0.4, 1, 1, 2, 4, 8])),
+    }
 
 
 def _node(random, flow, horizon, small, spread):

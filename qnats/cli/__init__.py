@@ -13,7 +13,14 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    analyze.analyze, analyze.validate, plan.check, plan.staff, plan.sweep, plan.fit, describe.example, describe.plugins,
+    analyze.analyze,
+    analyze.validate,
+    plan.check,
+    plan.staff,
+    plan.sweep,
+    plan.fit,
+    describe.example,
+    describe.plugins,
     describe.schema,
 ):
     app.command()(command)
@@ -26,7 +33,9 @@ def _print_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _options(version: bool = typer.Option(False, "--version", callback=_print_version, help="Print the version.")) -> None:
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_print_version, help="Print the version."),
+) -> None:
     pass
 
 

@@ -53,10 +53,21 @@ def analyze(
         with located("--interval"):
             length = None if interval is None else network.clock.positive_duration(interval)
         arguments = options.settings(option) | given(
-            method=method, times=options.listed(times), nodes=options.listed(nodes, network.nodes),
-            metrics=options.listed(metrics), wait_target=options.per_node(wait_target, network, "--wait-target"),
-            smi=smi, fmi=fmi, fitter=fitter, solver=solver, superposition=superposition, splitting=splitting,
-            replications=replications, precision=precision, seed=seed, workers=workers,
+            method=method,
+            times=options.listed(times),
+            nodes=options.listed(nodes, network.nodes),
+            metrics=options.listed(metrics),
+            wait_target=options.per_node(wait_target, network, "--wait-target"),
+            smi=smi,
+            fmi=fmi,
+            fitter=fitter,
+            solver=solver,
+            superposition=superposition,
+            splitting=splitting,
+            replications=replications,
+            precision=precision,
+            seed=seed,
+            workers=workers,
         )
         with console.working("Analyzing") as progress:
             from qnats import analysis
@@ -112,4 +123,6 @@ def validate(file: options.File, plugin: options.Plugins = None) -> None:
         console.warn(network.notices)
         routes, clock = sum(len(node.routes) for node in network.nodes.values()), network.clock
         size = f"{len(network.nodes):,} node{'s' * (len(network.nodes) != 1)}, {routes:,} route{'s' * (routes != 1)}"
-        console.emit(printable(f"{file} is valid: {size}, from {clock.label(0)} to {clock.label(network.duration)}.") + "\n")
+        console.emit(
+            printable(f"{file} is valid: {size}, from {clock.label(0)} to {clock.label(network.duration)}.") + "\n"
+        )

@@ -60,7 +60,9 @@ def working(label: str) -> Iterator[Callable[[float], None]]:
     def announce() -> None:
         if not said:
             said.append(True)
-            later = "later runs load them" if cache_folder() else "no folder is writable to cache them; set NUMBA_CACHE_DIR"
+            later = (
+                "later runs load them" if cache_folder() else "no folder is writable to cache them; set NUMBA_CACHE_DIR"
+            )
             note(f"Compiling numerical kernels for this machine (under a minute; {later}) ...")
 
     def update(done: float) -> None:
@@ -92,7 +94,9 @@ def table_text(table: "TextTable", left: int = 1) -> str:
 
 
 def chosen_format(wanted: Format | None, output: Path | None) -> Format:
-    return wanted or {".csv": Format.csv, ".json": Format.json}.get(output.suffix.lower() if output else "", Format.table)
+    return wanted or {".csv": Format.csv, ".json": Format.json}.get(
+        output.suffix.lower() if output else "", Format.table
+    )
 
 
 def emit(text: str, output: Path | None = None, kind: Format = Format.table) -> None:

@@ -42,8 +42,21 @@ def plugins(plugin: options.Plugins = None) -> None:
         for kind in KINDS:
             for entry in (entry for entry in registry.entries() if entry.part.kind == kind.kind):
                 fields = entry.part.model_fields.items()
-                listed = [key if field.default is None or field.default_factory or field.is_required() else f"{key}={field.default}" for key, field in fields]
-                rows.append([kind.kind, entry.part.name, Path(entry.plugin).name, entry.version or "-", ", ".join(listed) or "-"])
+                listed = [
+                    key
+                    if field.default is None or field.default_factory or field.is_required()
+                    else f"{key}={field.default}"
+                    for key, field in fields
+                ]
+                rows.append(
+                    [
+                        kind.kind,
+                        entry.part.name,
+                        Path(entry.plugin).name,
+                        entry.version or "-",
+                        ", ".join(listed) or "-",
+                    ]
+                )
         console.emit(console.table_text(TextTable(["Kind", "Name", "Plugin", "Version", "Options"], rows), left=5))
         console.warn(registry.problems)
 

@@ -19,19 +19,33 @@ class Format(StrEnum):
 
 
 File = Annotated[Path, Argument(help="A YAML, JSON or TOML network file.", metavar="FILE", show_default=False)]
-Method = Annotated[str | None, Option("--method", "-m", help="auto (default), covariance, decomposition, exact, simulate.")]
-Formats = Annotated[Format | None, Option("--format", "-f", help="By default a table, or what the output's name ends with.")]
+Method = Annotated[
+    str | None, Option("--method", "-m", help="auto (default), covariance, decomposition, exact, simulate.")
+]
+Formats = Annotated[
+    Format | None, Option("--format", "-f", help="By default a table, or what the output's name ends with.")
+]
 Output = Annotated[Path | None, Option("--output", "-o", help="Write to this file instead of standard output.")]
 Plugins = Annotated[list[Path] | None, Option("--plugin", help="Load the parts in this Python file. May be repeated.")]
-Settings = Annotated[list[str] | None, Option("--option", "-O", metavar="KEY=VALUE", help="Any option of the method, such as fitter_options.m1=4.")]
-WaitTarget = Annotated[list[str] | None, Option("--wait-target", metavar="WAIT", help="The wait that counts as in time: 20s, or NODE=20s for each node.")]
-Nodes = Annotated[list[str] | None, Option("--node", "--nodes", help="Only this node. May be repeated, or a list with commas.")]
+Settings = Annotated[
+    list[str] | None,
+    Option("--option", "-O", metavar="KEY=VALUE", help="Any option of the method, such as fitter_options.m1=4."),
+]
+WaitTarget = Annotated[
+    list[str] | None,
+    Option("--wait-target", metavar="WAIT", help="The wait that counts as in time: 20s, or NODE=20s for each node."),
+]
+Nodes = Annotated[
+    list[str] | None, Option("--node", "--nodes", help="Only this node. May be repeated, or a list with commas.")
+]
 Workers = Annotated[int | None, Option(help="Threads to use. By default one per core.")]
 Replications = Annotated[int | None, Option(help="Simulation: the number of runs.")]
 Precision = Annotated[float | None, Option(help="Simulation: run until the means have this relative standard error.")]
 Seed = Annotated[int | None, Option(help="Simulation: the random seed.")]
 Force = Annotated[bool, Option("--force", help="Allow an existing file to be replaced.")]
-ReportInterval = Annotated[str | None, Option("--interval", help="Summarize per interval of this length, such as 30min.")]
+ReportInterval = Annotated[
+    str | None, Option("--interval", help="Summarize per interval of this length, such as 30min.")
+]
 
 
 def open_network(file: Path, plugins: list[Path] | None) -> "Network":
@@ -87,7 +101,9 @@ def per_node(values: list[str] | None, network: "Network", flag: str) -> Any:
 
 def listed(values: list[str] | None, whole: Any = ()) -> list[str] | None:
     """Repeated flags and lists with commas alike. A name in `whole` keeps its commas."""
-    return [each for text in values or () for each in ([text] if text in whole else map(str.strip, text.split(",")))] or None
+    return [
+        each for text in values or () for each in ([text] if text in whole else map(str.strip, text.split(",")))
+    ] or None
 
 
 def given(**values: Any) -> dict[str, Any]:

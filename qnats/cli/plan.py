@@ -12,7 +12,9 @@ from qnats.cli import console, options
 from qnats.cli.options import given
 from qnats.errors import QnatsError, located
 
-Limit = Annotated[list[str] | None, Option(metavar="N", help="Servers allowed in an interval: N, or NODE=N for each node.")]
+Limit = Annotated[
+    list[str] | None, Option(metavar="N", help="Servers allowed in an interval: N, or NODE=N for each node.")
+]
 Text = Annotated[str | None, Option(help="As in a network file's {file: ...}.")]
 
 
@@ -20,7 +22,9 @@ def check(
     file: options.File,
     method: Annotated[list[str] | None, Option("--method", "-m", help="A method to check. May be repeated.")] = None,
     fitter: Annotated[list[str] | None, Option(help="A fitter to check, by decomposition. May be repeated.")] = None,
-    reference: Annotated[str | None, Option(help="exact or simulate. By default exact, where it is affordable.")] = None,
+    reference: Annotated[
+        str | None, Option(help="exact or simulate. By default exact, where it is affordable.")
+    ] = None,
     replications: options.Replications = None,
     precision: options.Precision = None,
     seed: options.Seed = None,
@@ -37,9 +41,17 @@ def check(
     with console.reporting_errors(file):
         network = options.open_network(file, plugin)
         options.check_outputs([file, *network.files], output)
-        arguments = options.settings(option) | given(reference=reference, replications=replications, precision=precision, seed=seed, workers=workers)
+        arguments = options.settings(option) | given(
+            reference=reference, replications=replications, precision=precision, seed=seed, workers=workers
+        )
         with console.working("Finding the truth") as progress:
-            comparison = checking.check(network, options.listed(method) or (), fitters=options.listed(fitter) or (), progress=progress, **arguments)
+            comparison = checking.check(
+                network,
+                options.listed(method) or (),
+                fitters=options.listed(fitter) or (),
+                progress=progress,
+                **arguments,
+            )
         console.warn(dict.fromkeys(text for result in comparison.results.values() for text in result.warnings))
         console.emit_frame(comparison.to_frame(), lambda: comparison_text(comparison), format, output)
 
@@ -76,13 +88,19 @@ def staff(
             options.check_new(write, force)
             file_format(write)
         arguments = options.settings(option) | given(
-            service_level=_share(service_level), p_wait=_share(p_wait), p_abandon=_share(p_abandon), wait_mean=wait_mean,
-            wait_target=options.per_node(wait_target, network, "--wait-target"), method=method,
+            service_level=_share(service_level),
+            p_wait=_share(p_wait),
+            p_abandon=_share(p_abandon),
+            wait_mean=wait_mean,
+            wait_target=options.per_node(wait_target, network, "--wait-target"),
+            method=method,
             min_servers=options.per_node(min_servers, network, "--min-servers"),
             max_servers=options.per_node(max_servers, network, "--max-servers"),
         )
         with console.working("Staffing") as progress:
-            roster = staffing.staff(network, options.listed(nodes, network.nodes), interval=interval, progress=progress, **arguments)
+            roster = staffing.staff(
+                network, options.listed(nodes, network.nodes), interval=interval, progress=progress, **arguments
+            )
         console.warn(roster.result.warnings)
         console.emit_frame(roster.to_frame(), lambda: roster_text(roster), format, output)
         if write:
@@ -97,7 +115,10 @@ def _share(text: str | None) -> Any:
 
 def sweep(
     file: options.File,
-    vary: Annotated[list[str] | None, Option(metavar="KEY=A,B", help="An axis of the grid: demand=+0%,+10% or doctor.servers=3,4,+1.")] = None,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=A,B", help="An axis of the grid: demand=+0%,+10% or doctor.servers=3,4,+1."),
+    ] = None,
     scenarios: Annotated[Path | None, Option(help="A YAML or JSON file with a list of scenarios, or a grid.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     method: options.Method = None,
@@ -126,7 +147,11 @@ def sweep(
             with located(file=scenarios):
                 changes = read_document(scenarios, keep_signs=True)
         arguments = options.settings(option) | given(
-            method=method, nodes=options.listed(nodes, network.nodes), interval=interval, scheduler=scheduler, workers=workers,
+            method=method,
+            nodes=options.listed(nodes, network.nodes),
+            interval=interval,
+            scheduler=scheduler,
+            workers=workers,
             wait_target=options.per_node(wait_target, network, "--wait-target"),
         )
         with console.working("Sweeping") as progress:
@@ -148,7 +173,9 @@ def _change(text: str) -> Any:
 
 def fit(
     table: Annotated[Path, Argument(help="A CSV, TSV or xlsx table of arrivals.", show_default=False)],
-    output: Annotated[Path | None, Option("--output", "-o", help="Write the starter network here, not to standard output.")] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="Write the starter network here, not to standard output.")
+    ] = None,
     service_time: Annotated[str | None, Option(help="The starter's mean service time, such as 4min.")] = None,
     patience: Annotated[str | None, Option(help="The starter's mean patience.")] = None,
     time: Annotated[list[str] | None, Option(help="The column of times; twice, for a date and a time.")] = None,
@@ -176,9 +203,21 @@ def fit(
         if output:
             options.check_new(output, force)
         keys = given(
-            time=time and (time[0] if len(time) == 1 else time), value=value, kind=kind, day=day, interval=interval, unit=unit,
-            where=where and dict(options.pair(text, "--where") for text in where), gaps=gaps, repeats=repeats,
-            date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet, service_time=service_time, patience=patience,
+            time=time and (time[0] if len(time) == 1 else time),
+            value=value,
+            kind=kind,
+            day=day,
+            interval=interval,
+            unit=unit,
+            where=where and dict(options.pair(text, "--where") for text in where),
+            gaps=gaps,
+            repeats=repeats,
+            date_order=date_order,
+            decimal=decimal,
+            encoding=encoding,
+            sheet=sheet,
+            service_time=service_time,
+            patience=patience,
         )
         fitted = fit_table(table, **keys)
         console.warn(fitted.notices)

@@ -79,7 +79,10 @@ class FittedProcess:
             stacked([part.d0 for part in parts]),
             stacked([part.d1 for part in parts]),
             stacked([part.initial for part in parts]),
-            Curve(chained([part.speed.knots for part in parts]), np.concatenate([part.speed.coefficients for part in parts])),
+            Curve(
+                chained([part.speed.knots for part in parts]),
+                np.concatenate([part.speed.coefficients for part in parts]),
+            ),
             tuple(each for part in parts for each in part.parameters),
             tuple(each for part in misses for each in part) if len(misses) == len(parts) else None,
         )
@@ -100,7 +103,9 @@ class FittedProcess:
             silent = self.d0[piece, :order, :order] * (1 - np.eye(order))
             rates = np.hstack([silent, self.d1[piece, :order, :order]]).cumsum(axis=1)
             while rates[phase, -1] > 0 and (now := now + random.exponential(1 / rates[phase, -1])) < clock[piece + 1]:
-                arrives, phase = divmod(int(np.searchsorted(rates[phase], random.random() * rates[phase, -1], "right")), order)
+                arrives, phase = divmod(
+                    int(np.searchsorted(rates[phase], random.random() * rates[phase, -1], "right")), order
+                )
                 readings += [now] * arrives
             rank = random.uniform(*self._shares_at_end(piece, clock[piece + 1] - clock[piece])[phase : phase + 2])
         return np.interp(readings, self.speed.integral(self.speed.knots), self.speed.knots)
@@ -108,7 +113,9 @@ class FittedProcess:
     def _shares_at_end(self, piece: int, length: float) -> Floats:
         from scipy.linalg import expm
 
-        return np.append(0, np.maximum(self.initial[piece] @ expm((self.d0[piece] + self.d1[piece]) * length), 0).cumsum())
+        return np.append(
+            0, np.maximum(self.initial[piece] @ expm((self.d0[piece] + self.d1[piece]) * length), 0).cumsum()
+        )
 
     def smoothed(self, moments: CountMoments) -> "FittedProcess":
         """With the speed sloping within each FMI towards its neighbours. No FMI's mean changes."""
@@ -135,7 +142,11 @@ class FittedProcess:
 
 def _matrices(d0: ArrayLike, d1: ArrayLike, dimensions: int) -> tuple[Floats, Floats]:
     silent, arriving = np.array(d0, float), np.array(d1, float)
-    if silent.shape != arriving.shape or silent.ndim != dimensions or not 0 < silent.shape[-1] == silent.shape[-2] <= MAX_PHASES:
+    if (
+        silent.shape != arriving.shape
+        or silent.ndim != dimensions
+        or not 0 < silent.shape[-1] == silent.shape[-2] <= MAX_PHASES
+    ):
         raise QnatsError(
             f"d0 and d1 have the shapes {silent.shape} and {arriving.shape}. They must be square, alike, "
             f"and of order at most {MAX_PHASES}"

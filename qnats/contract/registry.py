@@ -45,7 +45,9 @@ class Registry:
         return list(self._entries.values())
 
     def registered_directly(self) -> list[type[Part]]:
-        return [entry.part for entry in self._entries.values() if not entry.version and entry.plugin not in self.sources]
+        return [
+            entry.part for entry in self._entries.values() if not entry.version and entry.plugin not in self.sources
+        ]
 
     def find(self, kind: type[_Part], name: str) -> type[_Part]:
         """Installed plugins are imported only for a name not yet known, so a broken one stops nothing else."""
@@ -106,7 +108,9 @@ class Registry:
     def _add_built_ins(self) -> None:
         with self.lock:
             if not self._entries:
-                self.add("qnats", importlib.import_module("qnats").__version__, lambda: importlib.import_module(_BUILT_IN))
+                self.add(
+                    "qnats", importlib.import_module("qnats").__version__, lambda: importlib.import_module(_BUILT_IN)
+                )
 
     def _scan_installed(self) -> None:
         with self.lock:
@@ -196,5 +200,7 @@ def part_class(kind: type[_Part], choice: object) -> type[_Part]:
         return registry.find(kind, choice)
     chosen = choice if inspect.isclass(choice) else type(choice)
     if not issubclass(chosen, kind) or inspect.isabstract(chosen):
-        raise QnatsError(f"{shown(choice)} is not a {kind.kind}. Give a name, or a complete subclass of qnats.plugin.{kind.__name__}")
+        raise QnatsError(
+            f"{shown(choice)} is not a {kind.kind}. Give a name, or a complete subclass of qnats.plugin.{kind.__name__}"
+        )
     return chosen

@@ -54,7 +54,9 @@ def render(document: dict[str, Any], suffix: str) -> str:
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(mapping := dict(pairs)) < len(pairs):
-        raise QnatsError(f"the key {shown(Counter(key for key, _ in pairs).most_common(1)[0][0])} is repeated. Keep one")
+        raise QnatsError(
+            f"the key {shown(Counter(key for key, _ in pairs).most_common(1)[0][0])} is repeated. Keep one"
+        )
     return mapping
 
 

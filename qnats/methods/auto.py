@@ -27,8 +27,12 @@ class Auto(Decomposition):
             if not isinstance(method, Covariance):
                 raise
             solution = Decomposition().run(problem)
-            warning = f"Covariance failed ({error.problem.partition('. ')[0]}), so this is decomposition's rougher answer"
-            return replace(solution, method=Decomposition.name, reason="covariance failed", warnings=[warning, *solution.warnings])
+            warning = (
+                f"Covariance failed ({error.problem.partition('. ')[0]}), so this is decomposition's rougher answer"
+            )
+            return replace(
+                solution, method=Decomposition.name, reason="covariance failed", warnings=[warning, *solution.warnings]
+            )
 
     def _choose(self, problem: Problem) -> tuple[Method, str]:
         options, largest = self.given(), max(map(len, problem.parts))

@@ -29,7 +29,9 @@ class Steps(Model):
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:
         if len(self.times) != len(self.values) or not self.times:
-            raise QnatsError(f"there are {len(self.times)} times and {len(self.values)} values. Give one value per time")
+            raise QnatsError(
+                f"there are {len(self.times)} times and {len(self.values)} values. Give one value per time"
+            )
         return self
 
 

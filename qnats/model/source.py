@@ -26,7 +26,9 @@ class Source:
     rate: Curve | None = None  # the arrival rate, where the phases stay in equilibrium
 
     @classmethod
-    def of_moves(cls, initial: ArrayLike, moves: Iterable[Move], curves: Iterable[Curve], rate: Curve | None = None) -> "Source":
+    def of_moves(
+        cls, initial: ArrayLike, moves: Iterable[Move], curves: Iterable[Curve], rate: Curve | None = None
+    ) -> "Source":
         real = [move for move in moves if move[4] > 0 and (move[2] or move[0] != move[1])]
         table = np.array([move[:4] for move in real], np.int64).reshape(-1, 4)
         return cls(np.array(initial, float), table, np.array([move[4] for move in real], float), tuple(curves), rate)
@@ -41,7 +43,9 @@ class Source:
         if scv > 1:
             fast = (1 + math.sqrt((scv - 1) / (scv + 1))) / 2
             shares = list(enumerate((fast, 1 - fast)))
-            return cls.of_moves([0.5, 0.5], [(i, j, True, 0, 2 * p * q) for i, p in shares for j, q in shares], [rate], rate)
+            return cls.of_moves(
+                [0.5, 0.5], [(i, j, True, 0, 2 * p * q) for i, p in shares for j, q in shares], [rate], rate
+            )
         k = math.ceil(1 / scv - 1e-9)
         skip = max((k * scv - math.sqrt(max(k * (1 + scv) - k * k * scv, 0))) / (1 + scv), 0)  # P(Erlang-(k-1))
         skip = 0.0 if skip < 1e-9 else skip

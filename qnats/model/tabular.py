@@ -17,11 +17,15 @@ from qnats.tables.sheet import Sheet, folded, read_file, read_pandas
 from qnats.units import DAY, SECONDS, Clock, split_unit, unit_name
 
 _RATE_WORDS = re.compile(r"\b(rates?|lambda|intensity)\b|λ|\bper\b|/")
-_COUNT_WORDS = re.compile(r"\b(counts?|calls?|total|volume|offered|arrivals|passengers|patients|customers|visits|contacts)\b")
+_COUNT_WORDS = re.compile(
+    r"\b(counts?|calls?|total|volume|offered|arrivals|passengers|patients|customers|visits|contacts)\b"
+)
 _LOG_INTERVAL = 900.0
 
 
-def table_schedule(table: Table, quantity: str, clock: Clock, horizon: float, notices: list[str]) -> tuple[Floats, Floats, float | None]:
+def table_schedule(
+    table: Table, quantity: str, clock: Clock, horizon: float, notices: list[str]
+) -> tuple[Floats, Floats, float | None]:
     """Times, the values that apply from them on, and the period if they repeat."""
     reading = Reading(table, quantity, clock, [])
     try:
@@ -78,7 +82,9 @@ class Reading:
         """The table's units of time in one of the network's."""
         if self.rows.is_clock:
             return self.clock.unit_seconds("a table of clock times")
-        return SECONDS[self.clock.unit] / SECONDS[self.rows.time_unit] if self.clock.unit and self.rows.time_unit else 1.0
+        return (
+            SECONDS[self.clock.unit] / SECONDS[self.rows.time_unit] if self.clock.unit and self.rows.time_unit else 1.0
+        )
 
     @cached_property
     def kind(self) -> str:
@@ -123,7 +129,9 @@ class Reading:
         """Times of day repeat daily, so the last value lasts until the first comes round again at the latest."""
         if profile.starts[-1] - profile.starts[0] >= DAY:
             if self.kind == "counts" or profile.values[-1] != profile.values[0]:
-                raise QnatsError("it has both 00:00 and 24:00, which are the same time of day. Remove one, or add dates")
+                raise QnatsError(
+                    "it has both 00:00 and 24:00, which are the same time of day. Remove one, or add dates"
+                )
             profile = Profile(profile.starts[:-1], profile.ends[:-1], profile.values[:-1])
         steps = np.diff(profile.starts)
         if profile.starts[-1] == DAY and self.kind == "counts":
@@ -138,9 +146,13 @@ class Reading:
             return 1.0
         stated = self.table.unit or " ".join(re.findall(r"(?:/|per )?(?:\d+ ?)?[a-z]+", folded(name))[-1:])
         stated = re.sub(r"^(/|per )\s*", "", stated.strip())
-        seconds = split_unit(f"1/{stated}")[1] if self.table.unit or stated != folded(name) or unit_name(stated) else None
+        seconds = (
+            split_unit(f"1/{stated}")[1] if self.table.unit or stated != folded(name) or unit_name(stated) else None
+        )
         if self.table.unit and not seconds:
-            raise QnatsError(f"{shown(self.table.unit)} is not a unit of time. {choices(self.table.unit, SECONDS)}", ("unit",))
+            raise QnatsError(
+                f"{shown(self.table.unit)} is not a unit of time. {choices(self.table.unit, SECONDS)}", ("unit",)
+            )
         if seconds and (self.clock.unit or self.table.unit):
             return float((self.clock.unit_seconds(stated) / seconds) ** (1 if is_rate else -1))
         if self.rows.is_clock and not (is_rate and np.isclose(np.median(profile.ends - profile.starts), self.scale)):
@@ -149,7 +161,9 @@ class Reading:
                 raise QnatsError(f"the unit of {shown(name)} is not stated. Give it, such as {example}")
             self.notices.append(f"its rates were read as per {self.clock.unit}. If they are not, give `unit`")
         elif self.scale != 1 and not self.rows.is_clock:
-            raise QnatsError(f"its times are in {self.rows.time_unit}s, and the unit of {shown(name)} is not stated. Give `unit`")
+            raise QnatsError(
+                f"its times are in {self.rows.time_unit}s, and the unit of {shown(name)} is not stated. Give `unit`"
+            )
         return 1.0
 
     def schedule(self, horizon: float) -> tuple[Floats, Floats, float | None]:
@@ -157,7 +171,9 @@ class Reading:
         with located("period"):
             period = None if table.period is None else self.clock.positive_duration(table.period) * self.scale
         if (table.average or table.day) and not rows.is_dated:
-            raise QnatsError(f"`{'day' if table.day else 'average'}` needs dates, and the table has none. Remove it, or see `time`")
+            raise QnatsError(
+                f"`{'day' if table.day else 'average'}` needs dates, and the table has none. Remove it, or see `time`"
+            )
         if table.average:
             profile, period = self.average(profile), DAY if table.average == "day" else WEEK
         elif rows.is_clock and not rows.is_dated:
@@ -181,7 +197,9 @@ class Reading:
             raise QnatsError(f"{missing:,} intervals are missing from its days. Fill them in, or change `gaps`")
         if missing and self.table.gaps is None:
             treated = "counted as zero in" if as_zero else "left out of"
-            self.notices.append(f"{missing:,} intervals that are missing from its days were {treated} the average. See `gaps`")
+            self.notices.append(
+                f"{missing:,} intervals that are missing from its days were {treated} the average. See `gaps`"
+            )
         return mean
 
     def _origin(self, profile: Profile, period: float | None, span: float) -> float:
@@ -216,7 +234,11 @@ class Reading:
             raise QnatsError(f"{shown(self.table.day)} is not a date. Write it like 2015-08-03", ("day",)) from None
         assert day is not None
         if not (profile.starts // DAY == day.toordinal()).any():
-            known = f"from {time_label(rows, first)} to {time_label(rows, last)}" if first > FIRST_REAL_DAY * DAY else "without dates"
+            known = (
+                f"from {time_label(rows, first)} to {time_label(rows, last)}"
+                if first > FIRST_REAL_DAY * DAY
+                else "without dates"
+            )
             raise QnatsError(f"it has no rows for {day}; it runs {known}. Pick another `day`")
         return day.toordinal() * DAY
 
@@ -225,7 +247,11 @@ class Reading:
         starts, ends, values = profile.starts, profile.ends, profile.values
         if period is None:
             gap_starts, gap_ends = np.append(-np.inf, ends), np.append(starts, np.inf)
-            held, lows, highs = np.append(values[0], values), np.maximum(gap_starts, origin), np.minimum(gap_ends, origin + span)
+            held, lows, highs = (
+                np.append(values[0], values),
+                np.maximum(gap_starts, origin),
+                np.minimum(gap_ends, origin + span),
+            )
         else:
             if starts[-1] - starts[0] >= period:
                 raise QnatsError("its times span more than the `period`. Lengthen it")

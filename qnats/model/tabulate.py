@@ -86,7 +86,9 @@ def _vectorized(user_function: Callable[[Any], Any], horizon: float) -> Function
             try:
                 values[index] = float(user_function(time))
             except Exception as error:
-                raise QnatsError(f"the function fails at t = {time:g} with {error!r}. It must return a number") from error
+                raise QnatsError(
+                    f"the function fails at t = {time:g} with {error!r}. It must return a number"
+                ) from error
         return values.reshape(times.shape)
 
     def all_at_once(times: Floats) -> Floats:

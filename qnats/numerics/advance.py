@@ -7,7 +7,17 @@ import numpy as np
 from qnats.arrays import Floats
 from qnats.errors import NumericalError, TooLargeError
 from qnats.numerics import stepping
-from qnats.numerics.band import LANES, OCCUPANCY, PAD, STEP_AREA, Band, flush_tiny, level_mass, moved_band, needed_levels
+from qnats.numerics.band import (
+    LANES,
+    OCCUPANCY,
+    PAD,
+    STEP_AREA,
+    Band,
+    flush_tiny,
+    level_mass,
+    moved_band,
+    needed_levels,
+)
 from qnats.numerics.chain import Chain, begin_interval, covariance_rate, euler_step, fastest_rate, set_time
 from qnats.numerics.compile import helper, inlined, kernel, leaf
 from qnats.numerics.implicit import factor, solve

@@ -152,7 +152,9 @@ def euler_step(chain: Chain, band: Band, y: int, h: float) -> None:
         rate_b, b = _inflow(chain, stride, move + 1, completions)
         for n in range(stride):
             own = levels[ENTER, n] * work[y, at(here + n + 1)] - (levels[LEAVE, n] + drain) * work[y, at(here + n)]
-            work[out, at(here + n)] = work[y, at(here + n)] + h * (own + rate_a * work[y, at(a + n)] + rate_b * work[y, at(b + n)])
+            work[out, at(here + n)] = work[y, at(here + n)] + h * (
+                own + rate_a * work[y, at(a + n)] + rate_b * work[y, at(b + n)]
+            )
         for pair in range(move + 2, completions, 2):
             rate_a, a = _inflow(chain, stride, pair, completions)
             rate_b, b = _inflow(chain, stride, pair + 1, completions)
@@ -180,5 +182,7 @@ def covariance_rate(chain: Chain, band: Band, y: int) -> float:
     elif chain.counted == COUNT_ARRIVALS:
         for move in range(chain.first[2 * chain.phases]):
             if chain.moves[move, KIND] == ARRIVAL:
-                total += chain.rates[move] * band.work[y, PAD + (chain.moves[move, ORIGIN] + chain.phases) * band.stride]
+                total += (
+                    chain.rates[move] * band.work[y, PAD + (chain.moves[move, ORIGIN] + chain.phases) * band.stride]
+                )
     return 2 * total

@@ -46,12 +46,18 @@ class Tally(NamedTuple):
 
 
 @kernel
-def replicate(network: PackedNetwork, schedule: Schedule, tally: Tally, followed: Probes, random: Generator, replications: int) -> int:
+def replicate(
+    network: PackedNetwork, schedule: Schedule, tally: Tally, followed: Probes, random: Generator, replications: int
+) -> int:
     """Returns COMPLETE, or stops at a node that has outgrown its histogram."""
     nodes, leaves = len(network.capacity), 1
     while leaves < nodes:
         leaves *= 2
-    state, tree, bounds = np.zeros((nodes, _SOURCE_BOUND + 1)), np.zeros(2 * leaves), np.zeros(len(network.phase_shares))
+    state, tree, bounds = (
+        np.zeros((nodes, _SOURCE_BOUND + 1)),
+        np.zeros(2 * leaves),
+        np.zeros(len(network.phase_shares)),
+    )
     phases, cursor = np.zeros(nodes, np.int64), np.zeros(len(network.table.first) - 1, np.int64)
     for _ in range(replications):
         outcome = _run_once(network, schedule, tally, followed, random, state, tree, bounds, phases, cursor)
@@ -62,8 +68,16 @@ def replicate(network: PackedNetwork, schedule: Schedule, tally: Tally, followed
 
 @leaf
 def _run_once(
-    network: PackedNetwork, schedule: Schedule, tally: Tally, followed: Probes, random: Generator,
-    state: Floats, tree: Floats, bounds: Floats, phases: Ints, cursor: Ints,
+    network: PackedNetwork,
+    schedule: Schedule,
+    tally: Tally,
+    followed: Probes,
+    random: Generator,
+    state: Floats,
+    tree: Floats,
+    bounds: Floats,
+    phases: Ints,
+    cursor: Ints,
 ) -> int:
     nodes, leaves = len(state), len(tree) // 2
     for node in range(nodes):
@@ -112,7 +126,9 @@ def _run_once(
 
 
 @leaf
-def _renew_bounds(network: PackedNetwork, state: Floats, phases: Ints, bounds: Floats, cursor: Ints, node: int, t: float) -> None:
+def _renew_bounds(
+    network: PackedNetwork, state: Floats, phases: Ints, bounds: Floats, cursor: Ints, node: int, t: float
+) -> None:
     _spend(state, node, t)
     curves, pieces = network.curves[node], network.table.pieces
     for curve in range(curves, network.curves[node + 1]):
@@ -160,7 +176,15 @@ def _arrive(network: PackedNetwork, state: Floats, node: int, t: float) -> None:
 
 @inlined
 def _happen(
-    network: PackedNetwork, state: Floats, phases: Ints, bounds: Floats, cursor: Ints, followed: Probes, node: int, t: float, draw: float
+    network: PackedNetwork,
+    state: Floats,
+    phases: Ints,
+    bounds: Floats,
+    cursor: Ints,
+    followed: Probes,
+    node: int,
+    t: float,
+    draw: float,
 ) -> int:
     """The candidate that `draw`, uniform below the node's bound, picks. Returns the node that gets an arrival, or -1."""
     row, pieces, curves = at(node), network.table.pieces, network.curves[at(node)]
@@ -209,13 +233,26 @@ def _happen(
 
 
 @inlined
-def _record(network: PackedNetwork, schedule: Schedule, tally: Tally, state: Floats, phases: Ints, node: int, sample: int, t: float) -> float:
+def _record(
+    network: PackedNetwork,
+    schedule: Schedule,
+    tally: Tally,
+    state: Floats,
+    phases: Ints,
+    node: int,
+    sample: int,
+    t: float,
+) -> float:
     """Tally a node's state, and return its arrival rate given the state of the whole network."""
     _spend(state, node, t)
     rate, inward = schedule.source_rates[at(sample), at(phases[node])], network.inward
     for route in range(inward.first[node], inward.first[node + 1]):
         feeder = at(inward.nodes[route])
-        rate += inward.shares[route] * schedule.service_rates[at(sample), feeder] * min(state[feeder, _PRESENT], state[feeder, _SERVERS])
+        rate += (
+            inward.shares[route]
+            * schedule.service_rates[at(sample), feeder]
+            * min(state[feeder, _PRESENT], state[feeder, _SERVERS])
+        )
     level = at(tally.first[node] + int(state[node, _PRESENT]))
     tally.histograms[at(sample), level, 0] += 1
     tally.histograms[at(sample), level, 1] += rate
@@ -238,7 +275,14 @@ def _record_jointly(tally: Tally, state: Floats, sample: int) -> None:
 
 @inlined
 def _send_probe(
-    network: PackedNetwork, schedule: Schedule, state: Floats, followed: Probes, node: int, sample: int, rate: float, draw: float
+    network: PackedNetwork,
+    schedule: Schedule,
+    state: Floats,
+    followed: Probes,
+    node: int,
+    sample: int,
+    rate: float,
+    draw: float,
 ) -> None:
     present, capacity = state[node, _PRESENT], network.capacity[node]
     rejoining = network.self_loop[node] * schedule.service_rates[sample, node] * min(present, state[node, _SERVERS])
@@ -249,7 +293,9 @@ def _send_probe(
 
 
 @leaf
-def _finish_probes(network: PackedNetwork, cursor: Ints, followed: Probes, random: Generator, node: int, t: float) -> None:
+def _finish_probes(
+    network: PackedNetwork, cursor: Ints, followed: Probes, random: Generator, node: int, t: float
+) -> None:
     """Past the horizon the rates stay as they are, and only those ahead of a probe matter to it."""
     pieces, curves = network.table.pieces, network.curves[node]
     servers, mu = pieces[cursor[curves + SERVERS], CEILING], pieces[cursor[curves + SERVICE], CEILING]
@@ -259,6 +305,8 @@ def _finish_probes(network: PackedNetwork, cursor: Ints, followed: Probes, rando
         while ahead >= servers and outcome == probes.STARTED:
             rate = servers * mu + (ahead - servers + 1) * theta
             now += random.standard_exponential() / rate if rate > 0 else np.inf
-            outcome = probes.NEVER if rate == 0 else probes.GAVE_UP if random.random() * rate < theta else probes.STARTED
+            outcome = (
+                probes.NEVER if rate == 0 else probes.GAVE_UP if random.random() * rate < theta else probes.STARTED
+            )
             ahead -= 1
         probes.resolve(followed, node, 0 * node, now, outcome)

@@ -60,7 +60,9 @@ def _flow(network: PackedNetwork, order: Ints, outside: Floats, fluid: Fluid) ->
                 served[i], fluid.arrivals[i, step] = out, rate
                 backlog = max(queue[i] + (rate - out) * dt, 0.0) / (1 + fluid.abandonment_rate[i, step] * dt)
                 queue_after[i] = min(backlog, float(network.capacity[i]))
-                in_service = min(out / mu, (fluid.level[i, step - 1] if step else queue[i]) + rate * dt) if mu > 0 else 0.0
+                in_service = (
+                    min(out / mu, (fluid.level[i, step - 1] if step else queue[i]) + rate * dt) if mu > 0 else 0.0
+                )
                 fluid.level[i, step] = min(max(queue_after[i], in_service), float(network.capacity[i]))
             if settled:
                 break

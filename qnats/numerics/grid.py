@@ -17,7 +17,11 @@ _WITHIN_PIECE = np.array([0, 0.25, 0.5, 0.75, 1])
 
 def default_times(horizon: float, clock: Clock) -> Floats:
     """About 200 evenly spaced times, on round clock times where the horizon allows."""
-    counts = [horizon * SECONDS[clock.unit] / step for step in _ROUND_SECONDS] if clock.start is not None and clock.unit else []
+    counts = (
+        [horizon * SECONDS[clock.unit] / step for step in _ROUND_SECONDS]
+        if clock.start is not None and clock.unit
+        else []
+    )
     whole = [round(count) for count in counts if 165 <= count <= 245 and abs(count - round(count)) < 1e-9]
     steps = min(whole, key=lambda count: abs(count - 200), default=200)
     return np.append(np.arange(steps) * horizon / steps, horizon)

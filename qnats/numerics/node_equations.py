@@ -8,7 +8,17 @@ from qnats.arrays import Flags, Floats, Ints
 from qnats.numerics.advance import FINE, STATUS, VARIANCE, Control, advance
 from qnats.numerics.band import BUSY, OCCUPANCY, PAD, WAITING, Band, new_band
 from qnats.numerics.chain import (
-    ARRIVAL, COUNT_NOTHING, CURVE, DRAINS, KIND, ORIGIN, TARGET, Chain, begin_interval, build_chain, set_time,
+    ARRIVAL,
+    COUNT_NOTHING,
+    CURVE,
+    DRAINS,
+    KIND,
+    ORIGIN,
+    TARGET,
+    Chain,
+    begin_interval,
+    build_chain,
+    set_time,
 )
 from qnats.numerics.compile import at, helper, kernel, leaf
 from qnats.numerics.counts import ABANDONED, ARRIVED, BUSY_TIME, COUNTS, LOST, PRESENT_TIME, SERVED
@@ -71,7 +81,9 @@ def listed_moves(orders: Ints, d0: Floats, d1: Floats) -> tuple[Ints, Ints, Floa
 
 
 @kernel
-def run_node(table: CurveTable, drive: Drive, plan: Plan, control: Control, state: Floats, lowest: int, resumes: bool) -> Run:
+def run_node(
+    table: CurveTable, drive: Drive, plan: Plan, control: Control, state: Floats, lowest: int, resumes: bool
+) -> Run:
     """`state[phase, n - lowest]` is the start. Unless it `resumes` the same arrivals, its phases are redrawn."""
     samples, edges = plan.samples, plan.edges
     lows, bands = np.zeros(len(samples), np.int64), np.zeros((2, len(samples), 16))
@@ -80,9 +92,14 @@ def run_node(table: CurveTable, drive: Drive, plan: Plan, control: Control, stat
     t, edge, sample, variance, widest, most_phases = edges[0], 0, 0, 0.0, 1, 1
     for piece in range(len(drive.orders)):
         phases, first, last = drive.orders[piece], drive.first[piece], drive.first[piece + 1]
-        is_last, most_phases = piece == len(drive.orders) - 1 or drive.starts[piece + 1] >= edges[-1], max(most_phases, phases)
+        is_last, most_phases = (
+            piece == len(drive.orders) - 1 or drive.starts[piece + 1] >= edges[-1],
+            max(most_phases, phases),
+        )
         end = edges[-1] if is_last else drive.starts[piece + 1]
-        chain = build_chain(table, phases, drive.moves[first:last], drive.weights[first:last], plan.counted, plan.leaving, plan.leaving)
+        chain = build_chain(
+            table, phases, drive.moves[first:last], drive.weights[first:last], plan.counted, plan.leaving, plan.leaving
+        )
         layers = 1 if piece == 0 or plan.counted == COUNT_NOTHING else 2
         if piece > 0 or not resumes:
             state = _recoupled(state, layers, drive.initial[piece], phases)

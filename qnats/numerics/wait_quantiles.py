@@ -17,14 +17,20 @@ def line_ahead(table: CurveTable) -> Chain:
 
 
 @kernel
-def wait_quantiles(chain: Chain, control: Control, times: Floats, lowest: Ints, ahead: Floats, q: float, out: Floats) -> None:
+def wait_quantiles(
+    chain: Chain, control: Control, times: Floats, lowest: Ints, ahead: Floats, q: float, out: Floats
+) -> None:
     """`out` starts with a first step for each time. Steps double until they pass the quantile, and then halve."""
     for time in range(len(times)):
         top = lowest[time] + ahead.shape[1] - 1
         band, wait, step, passed = new_band(ahead[time : time + 1], chain.rows, lowest[time], top), 0.0, 0.0, False
         while control.figures[STATUS] == FINE:
             top = band.lowest + band.width - 1
-            trial, t, end = moved_band(band, chain.rows, band.lowest, top, top), times[time] + wait, times[time] + (wait + step)
+            trial, t, end = (
+                moved_band(band, chain.rows, band.lowest, top, top),
+                times[time] + wait,
+                times[time] + (wait + step),
+            )
             servers, left = 0, 0.0
             while True:
                 servers, left = max(servers, int(value_at(chain.table, SERVERS, t))), 0.0
@@ -34,7 +40,10 @@ def wait_quantiles(chain: Chain, control: Control, times: Floats, lowest: Ints, 
                 if t >= end or left < 1e-9:
                     break
                 stop, servers = min(seek(chain.table, t, chain.cursor), end), int(value_at(chain.table, SERVERS, t))
-                trial, t = advance(chain, trial, control, t, stop, max(servers - 1, 0), trial.lowest + trial.width - 1), stop
+                trial, t = (
+                    advance(chain, trial, control, t, stop, max(servers - 1, 0), trial.lowest + trial.width - 1),
+                    stop,
+                )
             if left > 1 - q:
                 band, wait = trial, wait + step
             else:

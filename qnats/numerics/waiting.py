@@ -19,7 +19,9 @@ _TOLERANCE = 1e-6
 
 
 @kernel
-def expected_outcomes(table: CurveTable, times: Floats, lowest: Ints, ahead: Floats, target: float, out: Floats) -> None:
+def expected_outcomes(
+    table: CurveTable, times: Floats, lowest: Ints, ahead: Floats, target: float, out: Floats
+) -> None:
     """Fill out[outcome, time]: the mean wait, P(gives up) and P(still waiting), as of `target` after admission.
 
     For an infinite target, one sweep back from the last time, the horizon, serves all times.
@@ -45,7 +47,9 @@ def expected_outcomes(table: CurveTable, times: Floats, lowest: Ints, ahead: Flo
         elif spanned < 0 or spanned != flat:  # within the same flat pieces, the last solution holds
             leavers = (most * mu + top * theta) * target if target < np.inf else np.inf
             first, flat = int(min(fewest, top)), spanned
-            work = np.zeros((stepping.VECTORS, 3 * (int(min(most + leavers + 8 * math.sqrt(leavers) + 12, top)) - first)))
+            work = np.zeros(
+                (stepping.VECTORS, 3 * (int(min(most + leavers + 8 * math.sqrt(leavers) + 12, top)) - first))
+            )
             _set_final_outcomes(table, first, work, end, target == np.inf)
             _sweep_back(table, first, work, end, t, np.inf)
         for n in range(max(first - lowest[time], 0), ahead.shape[1]):
@@ -87,7 +91,14 @@ def _sweep_back(table: CurveTable, first: int, work: Floats, t: float, earlier: 
                 stepping.implicit_base(work, stage, step)
                 if stage < stepping.IMPLICIT_STAGES:
                     now = stop + left - step * stepping.SDIRK_TIMES[stage]
-                    _solve_stage(work, first, servers, value(pieces, service, now), value(pieces, patience, now), step * stepping.GAMMA)
+                    _solve_stage(
+                        work,
+                        first,
+                        servers,
+                        value(pieces, service, now),
+                        value(pieces, patience, now),
+                        step * stepping.GAMMA,
+                    )
                     stepping.store_implicit_slope(work, stage, step)
             error = _error(work, step)
             h = stepping.next_step(step, h, error, 4.0)

@@ -32,7 +32,9 @@ class _Shift:
         if isinstance(function, Steps):
             return function.model_copy(update={"values": [self.of_function(value) for value in function.values]})
         if isinstance(function, Table):
-            return function.model_copy(update={"scale": function.scale * self.scale, "offset": function.offset * self.scale + self.offset})
+            return function.model_copy(
+                update={"scale": function.scale * self.scale, "offset": function.offset * self.scale + self.offset}
+            )
         if callable(function):
             return lambda t: function(t) * self.scale + self.offset
         if not isinstance(function, str):
@@ -41,7 +43,9 @@ class _Shift:
             return function
         amount, unit, _ = split_unit(function)
         if unit and self.offset:
-            raise QnatsError(f"a bare number cannot be added to {shown(function)}. Use a percentage, or give the new value")
+            raise QnatsError(
+                f"a bare number cannot be added to {shown(function)}. Use a percentage, or give the new value"
+            )
         return f"(({amount}) * {self.scale!r} + {self.offset!r}) {function.strip()[len(amount) :]}".strip()
 
     def of_arrivals(self, arrivals: Arrivals) -> Arrivals:
@@ -50,7 +54,9 @@ class _Shift:
         if self.offset:
             raise QnatsError("a number cannot be added to a phase-type or Markovian process. Use a percentage")
         if process := arrivals.phase_type:
-            return Arrivals(phase_type=process.model_copy(update={"rates": [self.of_function(rate) for rate in process.rates]}))
+            return Arrivals(
+                phase_type=process.model_copy(update={"rates": [self.of_function(rate) for rate in process.rates]})
+            )
         assert isinstance(arrivals.map, MarkovianArrivals)
         matrices = {key: np.multiply(getattr(arrivals.map, key), self.scale) for key in ("d0", "d1")}
         return Arrivals(map=arrivals.map.model_copy(update=matrices)) if self.scale else Arrivals(rate=0)
@@ -72,9 +78,15 @@ def locate(network: Network, key: str) -> tuple[list[str], list[str]]:
         name = ".".join(parts[:cut])
         if name in network.nodes or name == "*":
             if parts[cut] not in Node.model_fields:
-                raise QnatsError(f"a node has no key {shown(parts[cut])}. {choices(parts[cut], Node.model_fields)}", (key,))
-            return [name] if name in network.nodes else list(network.nodes), [parts[cut], ".".join(parts[cut + 1 :])][: len(parts) - cut]
-    raise QnatsError(f"{shown(key)} is not NODE.KEY, `demand` or `horizon`. {choices(parts[0], [*network.nodes, *_WHOLE_NETWORK])}")
+                raise QnatsError(
+                    f"a node has no key {shown(parts[cut])}. {choices(parts[cut], Node.model_fields)}", (key,)
+                )
+            return [name] if name in network.nodes else list(network.nodes), [parts[cut], ".".join(parts[cut + 1 :])][
+                : len(parts) - cut
+            ]
+    raise QnatsError(
+        f"{shown(key)} is not NODE.KEY, `demand` or `horizon`. {choices(parts[0], [*network.nodes, *_WHOLE_NETWORK])}"
+    )
 
 
 def apply_changes(network: Network, changes: Mapping[str, Any]) -> Network:

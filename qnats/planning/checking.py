@@ -71,11 +71,24 @@ def check(
     network = as_network(network)
     if reference not in (None, "exact", "simulate"):
         raise QnatsError(f"{shown(reference)} is not a source of truth. Use exact or simulate", ("reference",))
-    listed = [methods] if isinstance(methods, str | Method) else list(methods) or [options.pop("method", None)] * (not fitters)
-    shared: dict[str, Any] = {"times": times, "nodes": tuple(network.nodes), "metrics": ("mean", "std"), "workers": options.pop("workers", None)}
+    listed = (
+        [methods]
+        if isinstance(methods, str | Method)
+        else list(methods) or [options.pop("method", None)] * (not fitters)
+    )
+    shared: dict[str, Any] = {
+        "times": times,
+        "nodes": tuple(network.nodes),
+        "metrics": ("mean", "std"),
+        "workers": options.pop("workers", None),
+    }
     # A simulation that is checked must not share its random numbers with the truth.
-    runs: list[dict[str, Any]] = [{"method": each, **({"seed": seed + 1} if each == "simulate" else {})} for each in listed]
-    runs += [{"method": "decomposition", "fitter": fitter} for fitter in ([fitters] if isinstance(fitters, str) else fitters)]
+    runs: list[dict[str, Any]] = [
+        {"method": each, **({"seed": seed + 1} if each == "simulate" else {})} for each in listed
+    ]
+    runs += [
+        {"method": "decomposition", "fitter": fitter} for fitter in ([fitters] if isinstance(fitters, str) else fitters)
+    ]
     timed = {}
     for run in _with_options(network, runs, options):
         began = time.perf_counter()
@@ -84,7 +97,11 @@ def check(
         timed[f"{label} #{len(timed) + 1}" if label in timed else label] = result, time.perf_counter() - began
     sampling = {"replications": replications, "precision": precision, "seed": seed}
     truth = _truth(network, reference, sampling, progress=progress, **shared)
-    errors = [_errors(label, node, truth[name], seconds) for label, (result, seconds) in timed.items() for name, node in result.items()]
+    errors = [
+        _errors(label, node, truth[name], seconds)
+        for label, (result, seconds) in timed.items()
+        for name, node in result.items()
+    ]
     return Comparison(truth, {label: result for label, (result, _) in timed.items()}, tuple(errors))
 
 
@@ -93,7 +110,8 @@ def _with_options(network: Network, runs: list[dict[str, Any]], options: dict[st
     fields = [type(prepare(network, **run)[0]).model_fields for run in runs]
     unused = {key: value for key, value in options.items() if not any(key in each for each in fields)}
     return [
-        unused | {key: value for key, value in options.items() if key in each} | run for run, each in zip(runs, fields, strict=True)
+        unused | {key: value for key, value in options.items() if key in each} | run
+        for run, each in zip(runs, fields, strict=True)
     ]
 
 

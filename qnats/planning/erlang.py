@@ -9,7 +9,9 @@ from qnats.arrays import Floats
 from qnats.model.station import Station
 
 
-def erlang_c(arrival_rate: float, service_rate: float, wait_target: float, abandonment_rate: float) -> Iterator[dict[str, float]]:
+def erlang_c(
+    arrival_rate: float, service_rate: float, wait_target: float, abandonment_rate: float
+) -> Iterator[dict[str, float]]:
     """The steady-state M/M/s metrics for s = 0, 1, 2, ... Its customers never abandon, so `p_abandon` is θ × wait."""
     load, blocking, servers = arrival_rate / service_rate if service_rate else math.inf, 1.0, 0
     while True:

@@ -39,7 +39,9 @@ class ArrivalFit:
     notices: tuple[str, ...]
 
 
-def fit_table(table: Any, *, service_time: Amount | None = None, patience: Amount | None = None, **keys: Any) -> ArrivalFit:
+def fit_table(
+    table: Any, *, service_time: Amount | None = None, patience: Amount | None = None, **keys: Any
+) -> ArrivalFit:
     """Fit the average day of a file or pandas object. `keys` are those of `{file: ...}`."""
     spec = Table(**{"file" if isinstance(table, str | os.PathLike) else "data": table}, **keys)
     reading = Reading(spec, "arrivals", Clock("hour"), [])
@@ -74,7 +76,11 @@ def _days(reading: Reading) -> tuple[Floats, Floats]:
         edges, rates = by_day(profile, DAY)
         edges = edges / _HOUR
     else:
-        ends = np.where(np.isinf(profile.ends), 2 * profile.starts[-1] - profile.starts[-2:][0] + (len(profile.starts) == 1), profile.ends)
+        ends = np.where(
+            np.isinf(profile.ends),
+            2 * profile.starts[-1] - profile.starts[-2:][0] + (len(profile.starts) == 1),
+            profile.ends,
+        )
         edges = np.union1d(profile.starts, ends)
         rates = np.full((1, len(edges) - 1), np.nan)
         rates[0, np.searchsorted(edges, profile.starts)] = profile.values
@@ -84,7 +90,9 @@ def _days(reading: Reading) -> tuple[Floats, Floats]:
         raise QnatsError(f"{missing:,} intervals are missing. Fill them in, or change `gaps`")
     as_zero = table.gaps == "zero" or (table.gaps is None and reading.kind == "counts")
     if missing and table.gaps is None:
-        reading.notices.append(f"{missing:,} intervals with no rows were {'counted as zero' if as_zero else 'left out'}. See `gaps`")
+        reading.notices.append(
+            f"{missing:,} intervals with no rows were {'counted as zero' if as_zero else 'left out'}. See `gaps`"
+        )
     return edges, (np.nan_to_num(rates) if as_zero else rates) * table.scale
 
 
@@ -108,12 +116,17 @@ def _burstiness(counts: Floats, profile: Floats, volumes: Floats) -> tuple[float
 
     def scv_for(dispersion: float) -> float:
         def gap(scv: float) -> float:
-            return float(np.average(2 * _dispersion(scv, means) - _dispersion(scv, 2 * means), weights=weights)) - dispersion
+            return (
+                float(np.average(2 * _dispersion(scv, means) - _dispersion(scv, 2 * means), weights=weights))
+                - dispersion
+            )
 
         return 0.01 if gap(0.01) > 0 else 1e4 if gap(1e4) < 0 else float(brentq(gap, 0.01, 1e4))
 
     dispersion = float(np.average(squares, weights=weights))
-    spread = math.sqrt(1.5 * np.sum((weights * (squares - dispersion)) ** 2)) / weights.sum()  # neighbours share a count
+    spread = (
+        math.sqrt(1.5 * np.sum((weights * (squares - dispersion)) ** 2)) / weights.sum()
+    )  # neighbours share a count
     return scv_for(dispersion), (scv_for(dispersion + spread) - scv_for(dispersion - spread)) / 2
 
 
@@ -125,7 +138,9 @@ def _dispersion(scv: float, means: Floats) -> Floats:
     return scv + (scv - 1) * np.expm1(-x) / x
 
 
-def _starter(edges: Floats, rates: Floats, scv: float, is_clock: bool, service_time: Amount | None, patience: Amount | None) -> Network:
+def _starter(
+    edges: Floats, rates: Floats, scv: float, is_clock: bool, service_time: Amount | None, patience: Amount | None
+) -> Network:
     clock, service_time = Clock("hour", 0.0), service_time or ("5 min" if is_clock else 1)
     on_minutes = is_clock and np.allclose(edges * 60, np.round(edges * 60))
     times = [clock.label(edge) if on_minutes else float(f"{edge - edges[0]:.12g}") for edge in edges[:-1]]

@@ -32,8 +32,14 @@ class Search:
             failing, passing = np.where(is_open & misses, roster, failing), np.where(is_open & ~misses, roster, passing)
             if (passing - failing <= 1).all():
                 return np.minimum(passing, self.most)
-            probe = np.where(passing > self.most, failing + step, np.where(failing < self.least, passing - step, (failing + passing) // 2))
-            roster = np.minimum(np.where(passing - failing > 1, np.clip(probe, failing + 1, passing - 1), passing), self.most)
+            probe = np.where(
+                passing > self.most,
+                failing + step,
+                np.where(failing < self.least, passing - step, (failing + passing) // 2),
+            )
+            roster = np.minimum(
+                np.where(passing - failing > 1, np.clip(probe, failing + 1, passing - 1), passing), self.most
+            )
             step = step * 2
 
     def _raised(self, roster: Ints) -> tuple[Ints, Floats]:

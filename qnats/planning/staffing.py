@@ -74,7 +74,11 @@ class Roster(Plan):
             clock = self.network.clock
             columns = {"node": name, "start": self.edges[:-1], "end": self.edges[1:]}
             columns |= {"clock": [clock.label(edge) for edge in self.edges[:-1]]} if clock.start is not None else {}
-            columns |= {"arrivals": summarize(self.result[name], self.edges, ())["arrivals"], "servers": servers, **self.achieved[name]}
+            columns |= {
+                "arrivals": summarize(self.result[name], self.edges, ())["arrivals"],
+                "servers": servers,
+                **self.achieved[name],
+            }
             baseline = {"servers": self.erlang_c.servers[name], **self.erlang_c.achieved[name]}
             frames.append(pd.DataFrame(columns | {f"erlang_c_{key}": values for key, values in baseline.items()}))
         return pd.concat(frames, ignore_index=True)
@@ -103,13 +107,17 @@ def staff(
     network = as_network(network)
     given = Target(service_level=service_level, p_wait=p_wait, wait_mean=wait_mean, p_abandon=p_abandon)
     with located("wait_mean"):
-        target = {key: network.clock.positive_duration(value) for key, value in vars(given).items() if value is not None}
+        target = {
+            key: network.clock.positive_duration(value) for key, value in vars(given).items() if value is not None
+        }
     with located("interval"):
         edges = interval_edges(network.duration, network.clock.positive_duration(interval))
         if len(edges) > MAX_INTERVALS + 1:
             raise TooLargeError(f"{len(edges) - 1:,} intervals are past the limit of {MAX_INTERVALS:,}. Lengthen them")
     finite = [station.name for station in network.stations if station.servers.peak < UNLIMITED]
-    names = finite if nodes is None else list(dict.fromkeys(map(str, [nodes] if isinstance(nodes, str | int) else nodes)))
+    names = (
+        finite if nodes is None else list(dict.fromkeys(map(str, [nodes] if isinstance(nodes, str | int) else nodes)))
+    )
     indices = {name: network.index(name) for name in names}
     if not names:
         raise QnatsError("there is no node to staff. Name one")
@@ -117,16 +125,22 @@ def staff(
         network = network.model_copy(update={"analysis": network.analysis | {"wait_target": wait_target}})
     waits = prepare(network, **options)[1].wait_targets
     if service_level and (lacking := [name for name in names if name not in waits]):
-        raise QnatsError(f"a service level for {shown(lacking[0])} needs the wait that counts as in time. Give `wait_target`")
+        raise QnatsError(
+            f"a service level for {shown(lacking[0])} needs the wait that counts as in time. Give `wait_target`"
+        )
 
     planner = _Planner(network, edges, target, options, lambda: progress and progress(done / len(names)))
     limits = {name: _limits(network, name, min_servers, max_servers) for name in names}
     offered = offered_rates(network.stations, edges)
-    baseline = {name: planner.erlang_c(name, offered[indices[name]], waits.get(name, 0), *limits[name]) for name in names}
+    baseline = {
+        name: planner.erlang_c(name, offered[indices[name]], waits.get(name, 0), *limits[name]) for name in names
+    }
     graph, servers, done = route_graph(network.stations), dict(baseline), 0
     for component in ordered_components(graph):
         if group := [name for name in names if indices[name] in component]:
-            upstream = [network.stations[index].name for index in sorted({*component, *nx.ancestors(graph, component[0])})]
+            upstream = [
+                network.stations[index].name for index in sorted({*component, *nx.ancestors(graph, component[0])})
+            ]
             servers |= planner.search(group, upstream, servers, limits)
             done += len(group)
     return Roster(**vars(planner.plan(servers)), edges=edges, target=target, erlang_c=planner.plan(baseline))
@@ -157,22 +171,32 @@ class _Planner:
 
     def erlang_c(self, name: str, rates: Floats, wait_target: float, least: int, most: int) -> Ints:
         station, servers = self.network.stations[self.network.index(name)], []
-        for rate, mu, theta in zip(rates, station.service_rate.averages(self.edges), station.abandonment_rate.averages(self.edges), strict=True):
+        for rate, mu, theta in zip(
+            rates, station.service_rate.averages(self.edges), station.abandonment_rate.averages(self.edges), strict=True
+        ):
             if not 0 < rate < mu * MAX_CUSTOMERS:
                 servers.append(least)
                 continue
-            enough = (count for count, metrics in enumerate(erlang_c(rate, mu, wait_target, theta)) if count >= most or self._slack(metrics) >= 0)
+            enough = (
+                count
+                for count, metrics in enumerate(erlang_c(rate, mu, wait_target, theta))
+                if count >= most or self._slack(metrics) >= 0
+            )
             servers.append(max(next(enough), least))
         return np.array(servers)
 
-    def search(self, group: list[str], upstream: list[str], servers: dict[str, Ints], limits: dict[str, tuple[int, int]]) -> dict[str, Ints]:
+    def search(
+        self, group: list[str], upstream: list[str], servers: dict[str, Ints], limits: dict[str, tuple[int, int]]
+    ) -> dict[str, Ints]:
         """Staff one node, or the nodes of one cycle. Nothing downstream can affect them, so it is left out."""
         part = self._upstream_part(upstream)
         known: dict[bytes, dict[str, dict[str, Floats]]] = {}
 
         def achieved(roster: Ints) -> dict[str, dict[str, Floats]]:
             if roster.tobytes() not in known:
-                trial = {name: each for name, each in servers.items() if name in upstream} | dict(zip(group, roster, strict=True))
+                trial = {name: each for name, each in servers.items() if name in upstream} | dict(
+                    zip(group, roster, strict=True)
+                )
                 known[roster.tobytes()] = self._achieved(self._analyze(self._staffed(part, trial)), group)
                 self.tick()
             return known[roster.tobytes()]
@@ -184,7 +208,10 @@ class _Planner:
         roster = Search(slack, least, most).run(np.array([servers[name] for name in group]))
         for node, k in np.argwhere(slack(roster) < 0)[:1]:
             name, clock = group[node], self.network.clock
-            reached = ", ".join(f"{key} is {each[k]:.3g} (target {self.target[key]:.3g})" for key, each in achieved(roster)[name].items())
+            reached = ", ".join(
+                f"{key} is {each[k]:.3g} (target {self.target[key]:.3g})"
+                for key, each in achieved(roster)[name].items()
+            )
             raise QnatsError(
                 f"the target is out of reach from {clock.label(self.edges[k])} to {clock.label(self.edges[k + 1])}: even with "
                 f"the most servers allowed, {most[node, k]:,}, on duty throughout, {reached}. Raise `max_servers`, or ease the target",
@@ -196,17 +223,25 @@ class _Planner:
         network = self._staffed(self.network, servers)
         result = self._analyze(network)
         achieved = self._achieved(result, list(servers))
-        return Plan(network, servers, achieved, {name: ~(self._slack(each) < -1e-4) for name, each in achieved.items()}, result)
+        return Plan(
+            network, servers, achieved, {name: ~(self._slack(each) < -1e-4) for name, each in achieved.items()}, result
+        )
 
     def _analyze(self, network: Network) -> Result:
         unfiltered = {key: value for key, value in network.analysis.items() if key not in ("nodes", "metrics", "times")}
-        return analyze(network if unfiltered == network.analysis else network.model_copy(update={"analysis": unfiltered}), **self.options)
+        return analyze(
+            network if unfiltered == network.analysis else network.model_copy(update={"analysis": unfiltered}),
+            **self.options,
+        )
 
     def _achieved(self, result: Result, names: list[str]) -> dict[str, dict[str, Floats]]:
         return {name: {key: weighted(result[name], key, self.edges) for key in self.target} for name in names}
 
     def _slack(self, metrics: Mapping[str, Any]) -> Any:
-        room = [metrics[key] - limit if key == "service_level" else 1 - metrics[key] / limit for key, limit in self.target.items()]
+        room = [
+            metrics[key] - limit if key == "service_level" else 1 - metrics[key] / limit
+            for key, limit in self.target.items()
+        ]
         return np.minimum.reduce(room)
 
     def _staffed(self, network: Network, servers: dict[str, Ints]) -> Network:
@@ -215,7 +250,9 @@ class _Planner:
         if clock.start is not None and network.duration * clock.unit_seconds(None) <= DAY:
             labels = [clock.label(start).removesuffix(" +1d")[-5:] for start in starts]
             times = labels if np.allclose([clock.instant(label) for label in labels], starts, rtol=1e-12) else times
-        return network.with_nodes({name: {"servers": Steps(times=times, values=each.tolist())} for name, each in servers.items()})
+        return network.with_nodes(
+            {name: {"servers": Steps(times=times, values=each.tolist())} for name, each in servers.items()}
+        )
 
     def _upstream_part(self, names: list[str]) -> Network:
         network = self.network
@@ -223,5 +260,9 @@ class _Planner:
             name: node.model_copy(update={"routes": {key: share for key, share in node.routes.items() if key in names}})
             for name, node in ((name, network.nodes[name]) for name in names)
         }
-        waits = {name: wait for name, wait in wait_targets(network, network.analysis.get("wait_target")).items() if name in names}
+        waits = {
+            name: wait
+            for name, wait in wait_targets(network, network.analysis.get("wait_target")).items()
+            if name in names
+        }
         return network.model_copy(update={"nodes": nodes, "analysis": network.analysis | {"wait_target": waits}})

@@ -53,17 +53,24 @@ def sweep(
     with _executor(executor, scheduler, workers) as (pool, local_options):
 
         def submit(scenario: Mapping[str, Any]) -> Future[pd.DataFrame]:
-            return pool.submit(run_scenario, apply_changes(network, scenario), interval, options | local_options, pack_plugins())
+            return pool.submit(
+                run_scenario, apply_changes(network, scenario), interval, options | local_options, pack_plugins()
+            )
 
         _gather(submit, scenarios, outcomes, progress or (lambda done: None))
     frames = []
     for index, scenario in enumerate(scenarios):
         outcome = outcomes.get(index, INTERRUPTED)
         frame = pd.DataFrame({"error": [outcome]}) if isinstance(outcome, str) else outcome.assign(error="")
-        labels = {key: value if isinstance(value, str) or is_number(value) else shown(value) for key, value in scenario.items()}
+        labels = {
+            key: value if isinstance(value, str) or is_number(value) else shown(value)
+            for key, value in scenario.items()
+        }
         frames.append(frame.assign(scenario=index, **labels))
     table = pd.concat(frames, ignore_index=True)
-    return table[["scenario", *keys, *(column for column in table if column not in ("scenario", *keys, "error")), "error"]]
+    return table[
+        ["scenario", *keys, *(column for column in table if column not in ("scenario", *keys, "error")), "error"]
+    ]
 
 
 def run_scenario(network: Network, interval: Amount | None, options: dict[str, Any], plugins: Luggage) -> pd.DataFrame:
@@ -74,12 +81,17 @@ def run_scenario(network: Network, interval: Amount | None, options: dict[str, A
 
 def _scenarios(changes: Any) -> list[Mapping[str, Any]]:
     if isinstance(changes, Mapping):
-        axes = [list(each) if isinstance(each, Iterable) and not isinstance(each, str | Mapping) else [each] for each in changes.values()]
+        axes = [
+            list(each) if isinstance(each, Iterable) and not isinstance(each, str | Mapping) else [each]
+            for each in changes.values()
+        ]
         if (count := math.prod(map(len, axes))) > MAX_SCENARIOS:
             raise TooLargeError(f"the grid has {count:,} scenarios; the limit is {MAX_SCENARIOS:,}. Thin it out")
         changes = [dict(zip(changes, values, strict=True)) for values in itertools.product(*axes)]
     if not isinstance(changes, Sequence) or not changes or not all(isinstance(each, Mapping) for each in changes):
-        raise QnatsError(f'{shown(changes)} holds no scenarios. Give a grid, such as {{"demand": ["+0%", "+10%"]}}, or a list of changes')
+        raise QnatsError(
+            f'{shown(changes)} holds no scenarios. Give a grid, such as {{"demand": ["+0%", "+10%"]}}, or a list of changes'
+        )
     return [{str(key): value for key, value in each.items()} for each in changes]
 
 

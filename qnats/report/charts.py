@@ -22,8 +22,12 @@ def plot_nodes(result: Result, nodes: Sequence[str] | None = None, path: PathLik
     busiest = set(result.bottlenecks()[:_DEFAULT_NODES])
     names = [nodes] if isinstance(nodes, str) else list(nodes or [name for name in result if name in busiest])
     if len(names) > MAX_NODES:
-        raise TooLargeError(f"a figure holds up to {MAX_NODES} nodes, not {len(names):,}. Name fewer, or save an HTML report")
-    heading = title(result) + (f": the {len(names)} longest queues of {len(result):,}" if not nodes and len(names) < len(result) else "")
+        raise TooLargeError(
+            f"a figure holds up to {MAX_NODES} nodes, not {len(names):,}. Name fewer, or save an HTML report"
+        )
+    heading = title(result) + (
+        f": the {len(names)} longest queues of {len(result):,}" if not nodes and len(names) < len(result) else ""
+    )
     with styled([heading, *map(str, names)]):
         figure = Picture(figsize=(11.5, 0.7 + 2.0 * len(names)), layout="constrained")
         figure.suptitle(heading, x=0.01, ha="left", fontsize=12)

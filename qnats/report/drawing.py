@@ -33,7 +33,9 @@ def draw_network(result: Result, path: PathLike | None = None) -> Figure:
     columns, rows = np.ptp(list(places.values()), axis=0) + 1
     is_small = len(graph) <= _LABELLED_UP_TO and columns <= 12
     with styled(graph):
-        figure = Picture(figsize=(max(2.0 * columns, 5) + 1, max(rows + 0.7, 2.4)) if is_small else (9.5, 8), layout="constrained")
+        figure = Picture(
+            figsize=(max(2.0 * columns, 5) + 1, max(rows + 0.7, 2.4)) if is_small else (9.5, 8), layout="constrained"
+        )
         axes = figure.subplots()
         axes.set_axis_off()
         (_draw_boxes if is_small else _draw_dots)(axes, graph, places, queues, colours)
@@ -50,7 +52,9 @@ def _layers(graph: "nx.DiGraph[str]") -> dict[str, Floats]:
     depth: dict[str, int] = {}
     children: dict[str | None, list[str]] = {}
     for name in order:
-        parent = max((each for each in graph.predecessors(name) if rank[each] < rank[name]), key=depth.__getitem__, default=None)
+        parent = max(
+            (each for each in graph.predecessors(name) if rank[each] < rank[name]), key=depth.__getitem__, default=None
+        )
         depth[name] = 0 if parent is None else depth[parent] + 1
         children.setdefault(parent, []).append(name)
     leaves: dict[str, int] = {}
@@ -64,7 +68,9 @@ def _layers(graph: "nx.DiGraph[str]") -> dict[str, Floats]:
     return {name: np.array([depth[name], -(top[name] + (leaves[name] - 1) / 2)]) for name in graph}
 
 
-def _draw_boxes(axes: Axes, graph: "nx.DiGraph[str]", places: dict[str, Floats], queues: dict[str, float], colours: ScalarMappable) -> None:
+def _draw_boxes(
+    axes: Axes, graph: "nx.DiGraph[str]", places: dict[str, Floats], queues: dict[str, float], colours: ScalarMappable
+) -> None:
     boxes, (low, high) = {}, (np.min(list(places.values()), axis=0), np.max(list(places.values()), axis=0))
     axes.set(xlim=(low[0] - 0.45, high[0] + 0.45), ylim=(low[1] - 0.75, high[1] + 0.75))
     for name, (x, y) in places.items():
@@ -72,7 +78,9 @@ def _draw_boxes(axes: Axes, graph: "nx.DiGraph[str]", places: dict[str, Floats],
         lines += [f"↻ {graph[name][name]['weight']:.0%}"] if graph.has_edge(name, name) else []
         fill = colours.to_rgba(np.array(queues[name])) if name in queues else (0.93, 0.93, 0.93, 1)
         box = {"boxstyle": "round,pad=0.5", "facecolor": fill, "edgecolor": _INK, "linewidth": 0.8}
-        boxes[name] = axes.text(x, y, "\n".join(lines), ha="center", va="center", bbox=box, color="white" if fill[1] < 0.35 else "black")
+        boxes[name] = axes.text(
+            x, y, "\n".join(lines), ha="center", va="center", bbox=box, color="white" if fill[1] < 0.35 else "black"
+        )
     for origin, target, share in graph.edges(data="weight"):
         if origin != target:
             start, end = places[origin], places[target]
@@ -80,17 +88,37 @@ def _draw_boxes(axes: Axes, graph: "nx.DiGraph[str]", places: dict[str, Floats],
             bend = 0.0 if steps == 1 or (steps > 1 and start[1] != end[1]) else -0.5 / max(abs(steps), 1) ** 0.7
             bend *= -1 if steps < 0 and start[1] > end[1] else 1  # around the outside
             arrow = FancyArrowPatch(
-                tuple(start), tuple(end), patchA=boxes[origin].get_bbox_patch(), patchB=boxes[target].get_bbox_patch(),
-                arrowstyle="-|>", mutation_scale=11, connectionstyle=f"arc3,rad={bend}", color=_INK, linewidth=0.6 + share, zorder=4,
+                tuple(start),
+                tuple(end),
+                patchA=boxes[origin].get_bbox_patch(),
+                patchB=boxes[target].get_bbox_patch(),
+                arrowstyle="-|>",
+                mutation_scale=11,
+                connectionstyle=f"arc3,rad={bend}",
+                color=_INK,
+                linewidth=0.6 + share,
+                zorder=4,
             )
             axes.add_artist(arrow)
             if share < 1:  # a column is about twice as wide as a row is tall
                 middle = (start + end) / 2 + bend / 2 * np.array([(end[1] - start[1]) / 2, -2 * steps])
                 backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-                axes.text(middle[0], middle[1], f"{100 * share:.3g}%", ha="center", va="center", fontsize=8, color=_INK, bbox=backing, zorder=5)
+                axes.text(
+                    middle[0],
+                    middle[1],
+                    f"{100 * share:.3g}%",
+                    ha="center",
+                    va="center",
+                    fontsize=8,
+                    color=_INK,
+                    bbox=backing,
+                    zorder=5,
+                )
 
 
-def _draw_dots(axes: Axes, graph: "nx.DiGraph[str]", places: dict[str, Floats], queues: dict[str, float], colours: ScalarMappable) -> None:
+def _draw_dots(
+    axes: Axes, graph: "nx.DiGraph[str]", places: dict[str, Floats], queues: dict[str, float], colours: ScalarMappable
+) -> None:
     """A wide network fans out from the centre, and a long one snakes down the page."""
     x, y = np.array(list(places.values())).T
     if np.ptp(y) > np.ptp(x):
@@ -102,11 +130,26 @@ def _draw_dots(axes: Axes, graph: "nx.DiGraph[str]", places: dict[str, Floats], 
         x, y = np.where(lap % 2, length - 1 - x, x), y - lap * (np.ptp(y) + 2)
     points = dict(zip(places, np.column_stack([x, y]), strict=True))
     is_huge = len(graph) > 1500  # then vector shapes would make the page heavy
-    axes.add_collection(LineCollection([(points[a], points[b]) for a, b in graph.edges], colors="#bbbbbb", linewidths=0.5, zorder=1, rasterized=is_huge))
+    axes.add_collection(
+        LineCollection(
+            [(points[a], points[b]) for a, b in graph.edges],
+            colors="#bbbbbb",
+            linewidths=0.5,
+            zorder=1,
+            rasterized=is_huge,
+        )
+    )
     names = sorted(graph, key=lambda name: queues.get(name, 0))
     heat, size = np.array([queues.get(name, 0) for name in names]), float(np.clip(14_000 / len(graph), 3, 90))
     sizes = size * (1 + 4 * heat / max(heat.max(), 5))
-    axes.scatter(*np.array([points[name] for name in names]).T, s=sizes, c=colours.to_rgba(heat), edgecolors=_INK, linewidths=0.2, rasterized=is_huge)
+    axes.scatter(
+        *np.array([points[name] for name in names]).T,
+        s=sizes,
+        c=colours.to_rgba(heat),
+        edgecolors=_INK,
+        linewidths=0.2,
+        rasterized=is_huge,
+    )
     backing = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "#cccccc", "alpha": 0.9}
     for name in names[-5:]:
         axes.annotate(short(name), tuple(points[name]), (7, 7), textcoords="offset points", bbox=backing)

@@ -21,8 +21,15 @@ def to_frame(result: Result, metrics: Sequence[str] | None = None) -> "DataFrame
     import pandas as pd
 
     nodes, times = list(result.values()), result.times
-    names = [metrics] if isinstance(metrics, str) else metrics or list(dict.fromkeys(name for node in nodes for name in node.metrics))
-    columns: dict[str, object] = {"node": np.repeat(np.array(list(result), object), len(times)), "time": np.tile(times, len(nodes))}
+    names = (
+        [metrics]
+        if isinstance(metrics, str)
+        else metrics or list(dict.fromkeys(name for node in nodes for name in node.metrics))
+    )
+    columns: dict[str, object] = {
+        "node": np.repeat(np.array(list(result), object), len(times)),
+        "time": np.tile(times, len(nodes)),
+    }
     if result.clock.start is not None:
         columns["clock"] = result.clock.labels(times) * len(nodes)
     blank = np.full(len(times), np.nan)
@@ -31,7 +38,9 @@ def to_frame(result: Result, metrics: Sequence[str] | None = None) -> "DataFrame
         values = {node.name: node.series(name)[node.picks] for node in having}
         columns[name] = np.concatenate([values.get(node.name, blank) for node in nodes])
         if any(node.is_sampled for node in having):
-            columns[f"{name}_se"] = np.concatenate([node.standard_error(name) if node.name in values else blank for node in nodes])
+            columns[f"{name}_se"] = np.concatenate(
+                [node.standard_error(name) if node.name in values else blank for node in nodes]
+            )
     return pd.DataFrame(columns)
 
 

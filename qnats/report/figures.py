@@ -52,8 +52,12 @@ def styled(texts: Iterable[str]) -> Iterator[None]:
 @cache
 def _fonts_for(characters: frozenset[str]) -> list[str]:
     fonts = [_FONT]
-    missing = {ord(each) for each in characters if each.isprintable()} - font_manager.get_font(font_manager.findfont(_FONT)).get_charmap().keys()
-    regular = [font for font in font_manager.fontManager.ttflist if font.style == "normal" and "Last Resort" not in font.name]
+    missing = {ord(each) for each in characters if each.isprintable()} - font_manager.get_font(
+        font_manager.findfont(_FONT)
+    ).get_charmap().keys()
+    regular = [
+        font for font in font_manager.fontManager.ttflist if font.style == "normal" and "Last Resort" not in font.name
+    ]
     for font in sorted(regular, key=lambda font: ("Sans" not in font.name, font.name)) if missing else ():
         try:
             covered = missing & font_manager.get_font(font.fname).get_charmap().keys()

@@ -30,7 +30,15 @@ class TextTable:
 
 
 def amount(value: float) -> str:
-    return "–" if math.isnan(value) else f"{value:,.0f}" if value >= 100 else f"{value:.1f}" if value >= 1 else f"{value:.2f}"
+    return (
+        "–"
+        if math.isnan(value)
+        else f"{value:,.0f}"
+        if value >= 100
+        else f"{value:.1f}"
+        if value >= 1
+        else f"{value:.2f}"
+    )
 
 
 def share(value: float) -> str:
@@ -49,25 +57,45 @@ def node_table(result: Result, names: Sequence[str]) -> TextTable:
     rows = []
     for name in names:
         queue, time = peak_queue(result[name])
-        rows.append([printable(name), amount(queue), result.clock.label(time) if queue >= 0.005 else "–", *_cells(result, name, edges, metrics)[0]])
+        rows.append(
+            [
+                printable(name),
+                amount(queue),
+                result.clock.label(time) if queue >= 0.005 else "–",
+                *_cells(result, name, edges, metrics)[0],
+            ]
+        )
     return TextTable(["Node", "Peak queue", "At", *(HEADINGS[metric] for metric in metrics)], rows)
 
 
 def interval_table(result: Result, name: str, edges: Floats) -> TextTable:
     metrics = ["arrivals", "queue_mean", *_shown_metrics(result, [name])]
-    rows = [[label, *cells] for label, cells in zip(result.clock.labels(edges[:-1]), _cells(result, name, edges, metrics), strict=True)]
+    rows = [
+        [label, *cells]
+        for label, cells in zip(result.clock.labels(edges[:-1]), _cells(result, name, edges, metrics), strict=True)
+    ]
     return TextTable(["From", *(HEADINGS[metric] for metric in metrics)], rows)
 
 
 def _shown_metrics(result: Result, names: Sequence[str]) -> list[str]:
     nodes = [result[name] for name in names]
-    abandons, has_target = any(node.station.abandonment_rate.peak for node in nodes), any("service_level" in node.metrics for node in nodes)
+    abandons, has_target = (
+        any(node.station.abandonment_rate.peak for node in nodes),
+        any("service_level" in node.metrics for node in nodes),
+    )
     return ["utilization", "p_wait", "p_loss", *["p_abandon"] * abandons, "wait_mean", *["service_level"] * has_target]
 
 
 def _cells(result: Result, name: str, edges: Floats, metrics: list[str]) -> list[list[str]]:
-    summary = summarize(result[name], edges, [metric for metric in metrics if metric not in ("arrivals", "queue_mean", "utilization", "p_loss")])
-    return [[formatted(m, summary[m][k] if m in summary else math.nan, result.clock) for m in metrics] for k in range(len(edges) - 1)]
+    summary = summarize(
+        result[name],
+        edges,
+        [metric for metric in metrics if metric not in ("arrivals", "queue_mean", "utilization", "p_loss")],
+    )
+    return [
+        [formatted(m, summary[m][k] if m in summary else math.nan, result.clock) for m in metrics]
+        for k in range(len(edges) - 1)
+    ]
 
 
 def title(result: Result) -> str:
@@ -76,7 +104,11 @@ def title(result: Result) -> str:
 
 def method_line(result: Result) -> str:
     details = result.details
-    sampled = f", {details['replications']:,} replications, means within about ±{2 * details['precision']:.1%}" if "precision" in details else ""
+    sampled = (
+        f", {details['replications']:,} replications, means within about ±{2 * details['precision']:.1%}"
+        if "precision" in details
+        else ""
+    )
     return printable(f"Method: {result.method}{sampled}" + (f" ({result.reason})." if result.reason else "."))
 
 
@@ -87,7 +119,12 @@ def closing_lines(result: Result) -> list[str]:
 def _totals_line(result: Result) -> str:
     totals = result.totals
     start = f"{amount(totals.initial)} at the start, " if totals.initial else ""
-    ends = [(totals.served, "served"), (totals.lost, "lost"), (totals.abandoned, "abandoned"), (totals.remaining, "still inside")]
+    ends = [
+        (totals.served, "served"),
+        (totals.lost, "lost"),
+        (totals.abandoned, "abandoned"),
+        (totals.remaining, "still inside"),
+    ]
     outcomes = ", ".join(f"{amount(count)} {label}" for count, label in ends if count >= 0.005 or label == "served")
     return f"Customers: {start}{amount(totals.arrivals)} arrive; {outcomes}.\nMean time inside, up to the horizon: {result.clock.span(totals.time_in_network)}."
 

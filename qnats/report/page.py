@@ -21,7 +21,13 @@ _MOST_POINTS, _FEWER_POINTS = 1500, 40
 
 @cache
 def _templates() -> Environment:
-    return Environment(loader=PackageLoader("qnats.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    return Environment(
+        loader=PackageLoader("qnats.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
 
 
 def _summary(result: Result, names: list[str]) -> dict[str, Any]:
@@ -52,13 +58,23 @@ def report_html(result: Result) -> str:
         grids[most] = np.round(node.sample_times[picks] / result.horizon, 5).tolist()
         nodes.append({"grid": most, "panels": [_panel_data(panel, picks) for panel in node_panels(node, result.clock)]})
     ticks, labels = time_ticks(result)
-    data = {"nodes": nodes, "grids": grids, "colours": COLOURS, "band": Panel.BAND_LABEL, "ticks": [[tick / result.horizon, label] for tick, label in zip(ticks, labels, strict=True)]}
+    data = {
+        "nodes": nodes,
+        "grids": grids,
+        "colours": COLOURS,
+        "band": Panel.BAND_LABEL,
+        "ticks": [[tick / result.horizon, label] for tick, label in zip(ticks, labels, strict=True)],
+    }
     environment = _templates().overlay()
     environment.policies = environment.policies | {"json.dumps_kwargs": {"separators": (",", ":")}}
     return environment.get_template("report.html").render(
         summary,
         drawing=drawing[drawing.index("<svg") :],
-        worst=[row for name, row in zip(names[:3], summary["table"].rows, strict=False) if peak_queue(result[name])[0] >= 0.05],
+        worst=[
+            row
+            for name, row in zip(names[:3], summary["table"].rows, strict=False)
+            if peak_queue(result[name])[0] >= 0.05
+        ],
         data=data,
         shown=_IN_FULL,
         opened=_OPEN,
@@ -69,10 +85,20 @@ def _panel_data(panel: Panel, picks: Any) -> dict[str, Any]:
     """Values as whole thousandths of the axis, which keeps the page small."""
     highest = max((float(values.max()) for values in (*panel.lines.values(), *(panel.band or ()))), default=0) or 1
     decade = 10.0 ** math.floor(math.log10(highest))
-    top = 1 if panel.is_share else next(step * decade for step in (1, 1.2, 1.6, 2, 2.4, 3.2, 4, 6, 8, 10) if step * decade >= highest)
+    top = (
+        1
+        if panel.is_share
+        else next(step * decade for step in (1, 1.2, 1.6, 2, 2.4, 3.2, 4, 6, 8, 10) if step * decade >= highest)
+    )
 
     def scaled(values: Floats) -> list[int]:
         return list(np.round(1000 * values[picks] / top).astype(int).tolist())
 
     lines = [[label, scaled(values)] for label, values in panel.lines.items()]
-    return {"title": panel.title, "top": top, "share": int(panel.is_share), "lines": lines, "band": [scaled(each) for each in panel.band or ()]}
+    return {
+        "title": panel.title,
+        "top": top,
+        "share": int(panel.is_share),
+        "lines": lines,
+        "band": [scaled(each) for each in panel.band or ()],
+    }

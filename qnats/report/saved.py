@@ -53,7 +53,9 @@ def to_json(result: Result) -> str:
         "method": result.method,
         "times": result.times,
         "nodes": {name: {metric: getattr(node, metric) for metric in node.metrics} for name, node in result.items()},
-        "standard_errors": {name: {m: node.standard_error(m) for m in node.metrics} for name, node in result.items() if node.is_sampled},
+        "standard_errors": {
+            name: {m: node.standard_error(m) for m in node.metrics} for name, node in result.items() if node.is_sampled
+        },
         "clock_times": None if clock.start is None else clock.labels(result.times),
         "totals": asdict(result.totals),
         **{key: getattr(result, key) for key in ("name", "horizon", "reason", "warnings", "details", "routes")},
@@ -70,7 +72,9 @@ def load_result(path: PathLike) -> Result:
         try:
             document = json.loads(text)
             if document["version"] != VERSION:
-                raise QnatsError(f"this QNATS reads results of version {VERSION}, not {shown(document['version'])}. Upgrade it")
+                raise QnatsError(
+                    f"this QNATS reads results of version {VERSION}, not {shown(document['version'])}. Upgrade it"
+                )
             return _result(document, _unpacked(document["state"]))
         except QnatsError:
             raise
@@ -99,7 +103,8 @@ def _node_state(node: NodeResult) -> dict[str, Any]:
     return {
         "station": {key: getattr(station, key) for key in ("name", "capacity", "initial", "self_loop")},
         "curves": {key: [getattr(station, key).knots, getattr(station, key).coefficients] for key in _CURVES},
-        "trace": trace and [vars(trace.present), None if trace.found is trace.present else vars(trace.found), trace.arrival_rate],
+        "trace": trace
+        and [vars(trace.present), None if trace.found is trace.present else vars(trace.found), trace.arrival_rate],
         **{key: getattr(node, key) for key in ("counts", "wait_target", "computed", "errors")},
     }
 
@@ -116,7 +121,8 @@ def _result(document: dict[str, Any], state: dict[str, Any]) -> Result:
         routes=tuple(map(tuple, document["routes"])),
         warnings=tuple(document["warnings"]),
         stages={each["name"]: _stages(each) for each in state["stages"]},
-        covariances=state["covariances"] and tuple(Covariances(tuple(each["names"]), each["matrix"]) for each in state["covariances"]),
+        covariances=state["covariances"]
+        and tuple(Covariances(tuple(each["names"]), each["matrix"]) for each in state["covariances"]),
         total_variance=state["total_variance"],
         **{key: document[key] for key in ("name", "horizon", "reason", "details")},
     )
@@ -129,7 +135,9 @@ def _node(state: dict[str, Any], samples: Any, picks: Any) -> NodeResult:
         present, found, arrival_rate = Distribution(**state["trace"][0]), *state["trace"][1:]
         trace = NodeTrace(present, Distribution(**found) if found else present, arrival_rate, state["counts"])
         trace.check(len(samples))
-    return NodeResult(station, samples, picks, state["counts"], trace, state["wait_target"], state["computed"], state["errors"])
+    return NodeResult(
+        station, samples, picks, state["counts"], trace, state["wait_target"], state["computed"], state["errors"]
+    )
 
 
 def _stages(state: dict[str, Any]) -> Stages:
@@ -140,7 +148,11 @@ def _stages(state: dict[str, Any]) -> Stages:
 def _packed(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         array = value.astype(value.dtype.newbyteorder("<"))
-        return {"type": array.dtype.str, "shape": array.shape, "zlib": base64.b64encode(zlib.compress(array.tobytes(), 1)).decode()}
+        return {
+            "type": array.dtype.str,
+            "shape": array.shape,
+            "zlib": base64.b64encode(zlib.compress(array.tobytes(), 1)).decode(),
+        }
     if isinstance(value, dict):
         return {key: _packed(each) for key, each in value.items()}
     return [_packed(each) for each in value] if isinstance(value, list | tuple) else value

@@ -8,8 +8,16 @@ from qnats.model.station import Station
 from qnats.results.trace import Distribution, NodeTrace
 
 STATE_METRICS = (
-    "mean", "std", "queue_mean", "utilization", "arrival_rate", "departure_rate", "loss_rate", "abandonment_rate",
-    "p_loss", "p_wait",
+    "mean",
+    "std",
+    "queue_mean",
+    "utilization",
+    "arrival_rate",
+    "departure_rate",
+    "loss_rate",
+    "abandonment_rate",
+    "p_loss",
+    "p_wait",
 )
 WAIT_METRICS = ("wait_mean", "p_abandon", "service_level")
 METRICS = STATE_METRICS + WAIT_METRICS
@@ -66,4 +74,6 @@ def lenient(wait_target: float) -> float:
 
 def ratio(numerator: Floats, denominator: Floats, otherwise: float) -> Floats:
     """The quotient, or `otherwise` where the denominator is not positive."""
-    return np.asarray(np.divide(numerator, denominator, out=np.full(np.shape(numerator), otherwise), where=denominator > 0))
+    return np.asarray(
+        np.divide(numerator, denominator, out=np.full(np.shape(numerator), otherwise), where=denominator > 0)
+    )

@@ -59,7 +59,9 @@ class CountMoments:
     def __getitem__(self, smi: int) -> "CountMoments":
         first, last = self.cuts[:-1][smi], self.cuts[1:][smi]
         span = slice(first, last)
-        return CountMoments(self.times[first : last + 1], self.means[span], self.variances[span], np.array([0, last - first]))
+        return CountMoments(
+            self.times[first : last + 1], self.means[span], self.variances[span], np.array([0, last - first])
+        )
 
     def __iter__(self) -> Iterator["CountMoments"]:
         return (self[smi] for smi in range(len(self)))
@@ -102,12 +104,17 @@ class CountMoments:
         return CountMoments(self.times, means, variances, self.cuts)
 
     def checked(self) -> "CountMoments":
-        if not self.means.shape == self.variances.shape == (len(self.times) - 1,) or not (self.times[1:] > self.times[:-1]).all():
+        if (
+            not self.means.shape == self.variances.shape == (len(self.times) - 1,)
+            or not (self.times[1:] > self.times[:-1]).all()
+        ):
             raise QnatsError("count moments need increasing times, and one mean and one variance between each two")
         needed = np.concatenate([self.means, self.variances[self.cuts[1:] - 1]])
         if not (needed.min() >= 0 and needed.max() < np.inf):
             bad = needed[~((needed >= 0) & (needed < np.inf))][0]
-            raise QnatsError(f"a count has the mean or variance {shown(float(bad))}. It must be finite, and not negative")
+            raise QnatsError(
+                f"a count has the mean or variance {shown(float(bad))}. It must be finite, and not negative"
+            )
         return self
 
 

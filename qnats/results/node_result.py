@@ -77,7 +77,9 @@ class NodeResult:
     def metrics(self) -> tuple[str, ...]:
         """The names of the metrics that this result can give."""
         known = METRICS if self.trace else self.computed
-        return tuple(name for name in METRICS if name in known and (name != "service_level" or self.wait_target is not None))
+        return tuple(
+            name for name in METRICS if name in known and (name != "service_level" or self.wait_target is not None)
+        )
 
     @property
     def is_sampled(self) -> bool:
@@ -139,7 +141,9 @@ class NodeResult:
 
     def _waits(self, wanted: str) -> Waits:
         trace = self._whole(wanted)
-        return trace.waits or ComputedWaits(self.station, self.sample_times, admitted(self.station, self.sample_times, trace))
+        return trace.waits or ComputedWaits(
+            self.station, self.sample_times, admitted(self.station, self.sample_times, trace)
+        )
 
     def __repr__(self) -> str:
         return f"<NodeResult {self.name!r}: {', '.join(self.metrics)}>"

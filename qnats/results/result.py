@@ -103,7 +103,9 @@ class Result(Mapping[str, NodeResult]):
         rows = []
         for name, node in self.items():
             peak = dict(zip(("peak_queue", "peak_time"), peak_queue(node), strict=True)) if interval is None else {}
-            rows.append(pd.DataFrame({"node": name, "start": edges[:-1], "end": edges[1:], **summarize(node, edges), **peak}))
+            rows.append(
+                pd.DataFrame({"node": name, "start": edges[:-1], "end": edges[1:], **summarize(node, edges), **peak})
+            )
         return pd.concat(rows, ignore_index=True)
 
     # The rest only hands over to `qnats.report`, which is built on this class.

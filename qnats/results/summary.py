@@ -21,7 +21,9 @@ def interval_edges(horizon: float, length: float | None) -> Floats:
     """Intervals of the given length from 0 on, the last one cut at the horizon."""
     count = 1 if length is None else max(math.ceil(min(horizon / length, 1e18) - 1e-9), 1)
     if count > MAX_INTERVALS:
-        raise TooLargeError(f"a length of {length:g} makes {count:,} intervals; the limit is {MAX_INTERVALS:,}. Lengthen it")
+        raise TooLargeError(
+            f"a length of {length:g} makes {count:,} intervals; the limit is {MAX_INTERVALS:,}. Lengthen it"
+        )
     return np.append(np.arange(count) * (length or 0), horizon)
 
 
@@ -60,7 +62,9 @@ def weighted(node: NodeResult, metric: str, edges: Floats) -> Floats:
 
     people = total(np.ones(len(entered)))
     people[people < 1e-10 * entered.sum()] = 0
-    average = np.clip(ratio(total(values[:-1] * (1 - lean) + values[1:] * lean), people, np.nan), values.min(), values.max())
+    average = np.clip(
+        ratio(total(values[:-1] * (1 - lean) + values[1:] * lean), people, np.nan), values.min(), values.max()
+    )
     return np.where((total(1.0 * (endless[:-1] & endless[1:])) > 1e-9 * people) & (people > 0), np.inf, average)
 
 

@@ -40,7 +40,11 @@ def read_numbers(
         grouping, numbers = "," if mark == "." else ".", np.full(len(cells), np.nan)
         for code, cell in enumerate(cells):
             if cell and not _FORMS[mark].fullmatch(cell):
-                remedy = f"The decimal mark here is {mark!r}; see `decimal`" if looks_numeric(cell) else "Correct it, or leave it blank"
+                remedy = (
+                    f"The decimal mark here is {mark!r}; see `decimal`"
+                    if looks_numeric(cell)
+                    else "Correct it, or leave it blank"
+                )
                 raise QnatsError(f"{cell_place(column, codes == code)} is not a number. {remedy}")
             if cell:
                 numbers[code] = float(cell.replace(grouping, "").replace(",", "."))
@@ -57,18 +61,22 @@ def cell_place(column: "pd.Series[Any]", flags: Any) -> str:
     return f"in row {column.index[first]}, {shown(cell if isinstance(cell, str) else float(cell))} under {shown(column.name)}"
 
 
-def _decimal_mark(cells: list[str], column: "pd.Series[Any]", codes: Any, delimiter: str | None, are_whole: bool) -> str:
+def _decimal_mark(
+    cells: list[str], column: "pd.Series[Any]", codes: Any, delimiter: str | None, are_whole: bool
+) -> str:
     marked = [(code, cell) for code, cell in enumerate(cells) if "," in cell or "." in cell]
     readings = [[mark for mark, form in _FORMS.items() if form.fullmatch(cell)] for _, cell in marked]
     if settled := [marks[0] for marks in readings if len(marks) == 1]:
         return max(_FORMS, key=settled.count)
     open_cells = [pair for pair, marks in zip(marked, readings, strict=True) if marks]
     commas = [pair for pair in open_cells if "," in pair[1]]
-    doubtful = commas or (open_cells if delimiter == ";" or (are_whole and len(marked) < len(cells) - ("" in cells)) else [])
+    doubtful = commas or (
+        open_cells if delimiter == ";" or (are_whole and len(marked) < len(cells) - ("" in cells)) else []
+    )
     if doubtful:
         code, cell = doubtful[0]
         raise QnatsError(
             f"{cell_place(column, codes == code)} could be {cell.replace(',', '').replace('.', '')} or a number near "
-            f"{round(float(cell.replace(',', '.')))}. Say which mark is the decimal one: `decimal: \".\"` or `decimal: \",\"`"
+            f'{round(float(cell.replace(",", ".")))}. Say which mark is the decimal one: `decimal: "."` or `decimal: ","`'
         )
     return "."

@@ -37,7 +37,9 @@ def time_label(rows: Rows, start: float) -> str:
     if not rows.is_clock:
         return f"{start:g}"
     day, seconds = divmod(round(start), int(DAY))
-    return f"{date.fromordinal(day) if day > FIRST_REAL_DAY else ''} {seconds // 3600:02}:{seconds // 60 % 60:02}".strip()
+    return (
+        f"{date.fromordinal(day) if day > FIRST_REAL_DAY else ''} {seconds // 3600:02}:{seconds // 60 % 60:02}".strip()
+    )
 
 
 def intervals(rows: Rows, length: float | None, repeats: str | None, are_counts: bool) -> Profile:
@@ -88,7 +90,9 @@ def binned(rows: Rows, length: float) -> Profile:
     slots = np.floor(rows.starts / length + 1e-9).astype(np.int64)
     if rows.values is not None:
         means = pd.Series(rows.values).groupby(slots).mean()
-        return Profile(means.index.to_numpy(float) * length, (means.index.to_numpy(float) + 1) * length, means.to_numpy(float))
+        return Profile(
+            means.index.to_numpy(float) * length, (means.index.to_numpy(float) + 1) * length, means.to_numpy(float)
+        )
     spans = pd.Series(slots).groupby(rows.starts // DAY if rows.is_clock else 0 * slots).agg(["min", "max"])
     if (spans["max"] - spans["min"]).sum() > MAX_INTERVALS:
         raise TooLargeError(f"the log spans over {MAX_INTERVALS:,} intervals. Lengthen `interval`")

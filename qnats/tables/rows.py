@@ -15,7 +15,9 @@ from qnats.tables.sheet import Sheet, folded
 from qnats.tables.stamps import Stamps, describe, read_stamps
 from qnats.units import DAY, unit_name
 
-_TIME_HEADER = re.compile(r"(t|times?|start|from|period|interval|slot|seconds?|minutes?|hours?|days?|hr|hour of day)( ?\(.*\))?")
+_TIME_HEADER = re.compile(
+    r"(t|times?|start|from|period|interval|slot|seconds?|minutes?|hours?|days?|hr|hour of day)( ?\(.*\))?"
+)
 _ROW_NUMBERS = re.compile(r"row ?names?|row|index|id|no\.?|#|unnamed.*|column 1")
 _END_HEADER = re.compile(r"(interval |period )?(end|to|until)( time)?")
 _BARE_CLOCK = re.compile(r"[0-2]\d[0-5]\d")
@@ -88,7 +90,11 @@ class Columns:
             names = tuple(map(self.sheet.column, [self.time] if isinstance(self.time, str) else self.time))
             return (dates[0], *names) if len(names) == 1 and self._kinds[names[0]] == "clock" and dates else names
         value = self.value and self.sheet.column(self.value)
-        timed = [name for name in self._of_kind("moment", "clock") if name != value and not _END_HEADER.fullmatch(folded(name))]
+        timed = [
+            name
+            for name in self._of_kind("moment", "clock")
+            if name != value and not _END_HEADER.fullmatch(folded(name))
+        ]
         counted = [name for name in self._of_kind("number") if name != value and _TIME_HEADER.fullmatch(folded(name))]
         if len(dates) > 1:  # a weekday beside the date says nothing new
             dates = [name for name in dates if re.search(r"\d", str(self.sheet.cells[name].iloc[0]))] or dates
@@ -98,7 +104,9 @@ class Columns:
             return (*dates, *counted)
         if not timed and not dates and len(self._kinds) == 2 and len(self._of_kind("number")) == 2:
             return (next(name for name in self._kinds if name != value),)
-        raise QnatsError(f"say which column holds the times, with `time`: {_listed([*timed, *dates, *counted] or self._kinds)}")
+        raise QnatsError(
+            f"say which column holds the times, with `time`: {_listed([*timed, *dates, *counted] or self._kinds)}"
+        )
 
     def _value_column(self, times: tuple[str, ...], are_durations: bool) -> str:
         if self.value is not None:
@@ -108,7 +116,9 @@ class Columns:
         numeric = [name for name in others if self._kinds[name] == "number"] or (others if len(others) == 1 else [])
         if len(numeric) != 1:
             options = f": {_listed(numeric or others)}" if others else ""
-            raise QnatsError(f"say which column holds the values, with `value`{options}. If each row is one customer, give `kind: log`")
+            raise QnatsError(
+                f"say which column holds the values, with `value`{options}. If each row is one customer, give `kind: log`"
+            )
         return numeric[0]
 
     def _is_row_number(self, name: str) -> bool:
@@ -123,7 +133,9 @@ class Columns:
 
     def _check_present(self, name: str, times: Floats) -> None:
         if (missing := np.isnan(times)).any():
-            raise QnatsError(f"{cell_place(self.sheet.cells[name], missing)} gives no time. Fill it in, or remove the row")
+            raise QnatsError(
+                f"{cell_place(self.sheet.cells[name], missing)} gives no time. Fill it in, or remove the row"
+            )
 
     def _wide(self, are_whole: bool) -> Rows:
         """A row per day, and a column per interval."""
@@ -136,7 +148,9 @@ class Columns:
         stacked = pd.concat(blocks).rename("the intervals")
         values = read_numbers(stacked, self.decimal, self.sheet.delimiter, are_whole)
         starts = (slots.seconds[:, None] + days * DAY * (len(cells) > 1 or bool(dates))).ravel()
-        return Rows(stacked.index, starts, slots.lengths.repeat(len(cells)), values, "", True, len(cells) > 1 or bool(dates))
+        return Rows(
+            stacked.index, starts, slots.lengths.repeat(len(cells)), values, "", True, len(cells) > 1 or bool(dates)
+        )
 
 
 def _kind(name: str, column: "pd.Series[Any]") -> str:
@@ -147,7 +161,9 @@ def _kind(name: str, column: "pd.Series[Any]") -> str:
     if not sample:
         return "empty"
     is_military = all(_BARE_CLOCK.fullmatch(cell) for cell in sample) and any(cell.startswith("0") for cell in sample)
-    if is_military or (sum(map(looks_numeric, sample)) > len(sample) / 2 and not ("date" in folded(name) and describe(sample[0])[0])):
+    if is_military or (
+        sum(map(looks_numeric, sample)) > len(sample) / 2 and not ("date" in folded(name) and describe(sample[0])[0])
+    ):
         return "clock" if is_military else "number"
     has_date, has_time = np.mean([describe(cell) for cell in sample], axis=0) > 0.5
     at_midnight = all(cell.endswith(("T00:00:00", " 00:00:00", "T00:00:00.000")) for cell in sample)

@@ -38,7 +38,9 @@ class Sheet:
 
     def column(self, name: str) -> str:
         """The header that `name` means, whatever its case and spacing."""
-        matches = [header for header in self.cells if header == name] or [h for h in self.cells if folded(h) == folded(name)]
+        matches = [header for header in self.cells if header == name] or [
+            h for h in self.cells if folded(h) == folded(name)
+        ]
         if len(matches) != 1:
             raise QnatsError(f"there is no single column {shown(name)}. {choices(name, self.cells.columns)}")
         return str(matches[0])
@@ -50,7 +52,9 @@ class Sheet:
             present = {each: _comparable(each) for each in column.unique()}
             for value in listed:
                 if _comparable(value) not in present.values():
-                    raise QnatsError(f"no row has {shown(value)} under {shown(name)}. {choices(value, present)}", ("where",))
+                    raise QnatsError(
+                        f"no row has {shown(value)} under {shown(name)}. {choices(value, present)}", ("where",)
+                    )
             cells = cells[column.map(present).isin([_comparable(value) for value in listed])]
         return replace(self, cells=cells)
 
@@ -81,7 +85,9 @@ def read_pandas(data: Any) -> Sheet:
     frame = data.to_frame("value" if data.name is None else data.name) if isinstance(data, pd.Series) else data
     is_plain = frame.index.nlevels == 1 and frame.index.name is None
     if isinstance(data, pd.Series) or not (is_plain and frame.index.dtype.kind in "iu"):
-        frame = (frame.rename_axis("time") if is_plain and "time" not in frame else frame).reset_index(allow_duplicates=True)
+        frame = (frame.rename_axis("time") if is_plain and "time" not in frame else frame).reset_index(
+            allow_duplicates=True
+        )
     if frame.empty:
         raise QnatsError("the table has no rows. Check how it was filtered")
     columns = [_pandas_column(frame.iloc[:, index]) for index in range(frame.shape[1])]
@@ -123,7 +129,11 @@ def _workbook_cells(data: bytes, name: str | None) -> pd.DataFrame:
             raise TooLargeError(f"the workbook unpacks to over {MAX_BYTES // 2**20} MiB. Save the rows you need as CSV")
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            filled = [each.title for each in book.worksheets if any(any(row) for row in each.iter_rows(max_row=_HEAD, values_only=True))]
+            filled = [
+                each.title
+                for each in book.worksheets
+                if any(any(row) for row in each.iter_rows(max_row=_HEAD, values_only=True))
+            ]
             if name is None and len(filled) != 1:
                 raise QnatsError(f"{len(filled)} sheets hold data. Pick one with `sheet`: {', '.join(filled)}")
             if name is not None and name not in book.sheetnames:
@@ -155,8 +165,15 @@ def _text_cells(text: str) -> tuple[pd.DataFrame, str]:
         _check_size(width, width * text.count("\n"))
         # One spare column shows rows with too many cells, which an unquoted 1,234 makes.
         cells = pd.read_csv(
-            io.BytesIO(text.encode()), sep=delimiter, header=None, names=range(width + 1), dtype=object, index_col=False,
-            na_filter=False, skip_blank_lines=False, skipinitialspace=delimiter != "\t",
+            io.BytesIO(text.encode()),
+            sep=delimiter,
+            header=None,
+            names=range(width + 1),
+            dtype=object,
+            index_col=False,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=delimiter != "\t",
         )
     except (csv.Error, pd.errors.ParserError) as error:
         raise QnatsError(f"the table is malformed ({str(error).strip()}). Check its quotes and delimiters") from None

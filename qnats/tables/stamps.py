@@ -54,7 +54,9 @@ def read_stamps(column: "pd.Series[Any]", date_order: str | None = None, are_clo
         if rest not in clocks:
             clocks[rest] = _interval(rest, are_clock_times)
         if (interval := clocks[rest]) is None:
-            raise QnatsError(f"{cell_place(column, codes == code)} is not a date or a time. Write it like 2025-03-17 08:30")
+            raise QnatsError(
+                f"{cell_place(column, codes == code)} is not a date or a time. Write it like 2025-03-17 08:30"
+            )
         date_codes[code], times[code] = dates.setdefault(day, len(dates)), interval
     rows = date_codes[codes]
     return Stamps(_days(list(dates), column, rows, date_order)[rows], times[codes, 0], times[codes, 1])
@@ -106,7 +108,11 @@ def _interval(text: str, are_clock_times: bool) -> tuple[float, float] | None:
     start, end = _clock(first, True), _clock(others[0], True)
     if start is None or end is None or len(others) > 1:
         return None
-    if others[0].rstrip(".").endswith("m") and not first.rstrip(".").endswith(("m", "n", "t", "y")) and start <= 13 * 3600:
+    if (
+        others[0].rstrip(".").endswith("m")
+        and not first.rstrip(".").endswith(("m", "n", "t", "y"))
+        and start <= 13 * 3600
+    ):
         start = min((start % (DAY / 2) + half for half in (0, DAY / 2)), key=lambda each: (end - each) % DAY or DAY)
     length = (end - start) % DAY or DAY
     inclusive = 1 if length % 60 == 59 else 60 if length % 300 == 240 and length > 60 else 0  # 08:00 - 08:29

@@ -6,8 +6,29 @@ from typing import ClassVar
 import numpy as np
 from scipy.integrate import odeint
 
-from qnats.plugin import CountMoments, Distribution, NodeSolution, NodeTask, NodeTrace, Solver, Source, Station, hookimpl, long_run_counts
-from qnats_closure.equations import ARRIVED, COVARIANCE, DEPARTURE_VARIANCE, MEAN, SERVED, VARIANCE, Floats, Inputs, slopes
+from qnats.plugin import (
+    CountMoments,
+    Distribution,
+    NodeSolution,
+    NodeTask,
+    NodeTrace,
+    Solver,
+    Source,
+    Station,
+    hookimpl,
+    long_run_counts,
+)
+from qnats_closure.equations import (
+    ARRIVED,
+    COVARIANCE,
+    DEPARTURE_VARIANCE,
+    MEAN,
+    SERVED,
+    VARIANCE,
+    Floats,
+    Inputs,
+    slopes,
+)
 
 FEWEST_SERVERS = 100
 
@@ -49,7 +70,11 @@ def _integrate(task: NodeTask, stops: Floats) -> Floats:
         arrival, service, patience = (_cubic(values[k], length) for values in varying)
         inputs = Inputs(arrival, service, patience, dispersions[k].mean(), float(servers[k]), 1 - station.self_loop)
         is_instant = length < 1e-12 * stops[-1]
-        path[k + 1] = start if is_instant else odeint(slopes, start, [0, length], (inputs,), rtol=1e-7, atol=1e-7, mxstep=50_000)[1]
+        path[k + 1] = (
+            start
+            if is_instant
+            else odeint(slopes, start, [0, length], (inputs,), rtol=1e-7, atol=1e-7, mxstep=50_000)[1]
+        )
     return path
 
 
@@ -62,7 +87,10 @@ def _arrival_figures(task: NodeTask, times: Floats) -> tuple[Floats, Floats]:
     """The arrivals' rate and long-run dispersion, with their phases taken to be in equilibrium."""
     arrivals = task.arrivals
     if not isinstance(arrivals, Source):
-        pieces = [long_run_counts(d0[:m, :m], d1[:m, :m])[:2] for d0, d1, m in zip(arrivals.d0, arrivals.d1, arrivals.orders, strict=True)]
+        pieces = [
+            long_run_counts(d0[:m, :m], d1[:m, :m])[:2]
+            for d0, d1, m in zip(arrivals.d0, arrivals.d1, arrivals.orders, strict=True)
+        ]
         rates, dispersions = np.array(pieces)[np.searchsorted(arrivals.edges[1:-1], times, "right")].T
         return rates * arrivals.speed(times), dispersions
     rates = arrivals.settled_rate(times) if len(times) else times
@@ -89,11 +117,15 @@ def _warnings(station: Station, stops: Floats, path: Floats) -> list[str]:
     reach, servers = path[:, MEAN] + 3 * np.sqrt(np.maximum(path[:, VARIANCE], 0)), station.servers(stops)
     queues, warnings = reach > servers, []
     if (few := queues & (servers < FEWEST_SERVERS) & (servers > 0)).any():
-        warnings.append(f"the closure is meant for {FEWEST_SERVERS} servers or more, and there are {servers[few].min():.0f}")
+        warnings.append(
+            f"the closure is meant for {FEWEST_SERVERS} servers or more, and there are {servers[few].min():.0f}"
+        )
     if (reach > station.capacity).any():
         warnings.append("the closure loses nobody, but the node comes near its capacity")
     near_servers = queues & (2 * path[:, MEAN] - reach < servers)
-    if (near_servers & (station.abandonment_rate(stops) < 0.2 * station.service_rate(stops)))[:-1] @ np.diff(stops) > 0.02 * np.ptp(stops):
+    if (near_servers & (station.abandonment_rate(stops) < 0.2 * station.service_rate(stops)))[:-1] @ np.diff(
+        stops
+    ) > 0.02 * np.ptp(stops):
         warnings.append("the closure misjudges the spread and the waits near full load when customers are this patient")
     return [f"{text}. Use the solver `moments` here" for text in warnings]
 

@@ -34,7 +34,12 @@ def slopes(y: Floats, t: float, inputs: Inputs) -> list[float]:
     spread = math.sqrt(variance)
     z = max(min((mean - inputs.servers) / spread, 1e8), -40.0)
     crowded = math.erfc(-z / math.sqrt(2)) / 2
-    queue = min(max(mean - inputs.servers, 0) if abs(z) > 8 else spread * (z * crowded + math.exp(-z * z / 2) / math.sqrt(2 * math.pi)), mean)
+    queue = min(
+        max(mean - inputs.servers, 0)
+        if abs(z) > 8
+        else spread * (z * crowded + math.exp(-z * z / 2) / math.sqrt(2 * math.pi)),
+        mean,
+    )
     busy = min(mean - queue, inputs.servers)
     departures, abandonments = inputs.leaving * mu * busy, theta * (mean - busy)
     responsive = inputs.leaving * mu * (1 - crowded) * (inputs.servers > 0)
@@ -44,5 +49,10 @@ def slopes(y: Floats, t: float, inputs: Inputs) -> list[float]:
         inputs.dispersion * arriving + departures + abandonments - 2 * pull * variance,
         responsive * variance - pull * covariance - departures,
         departures + 2 * responsive * covariance,
-        arriving, 0.0, mu * busy, abandonments, mean, busy,
+        arriving,
+        0.0,
+        mu * busy,
+        abandonments,
+        mean,
+        busy,
     ]

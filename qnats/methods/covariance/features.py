@@ -5,23 +5,22 @@ import numpy as np
 from qnats.arrays import Floats
 from qnats.numerics.covariance.projection import RIDGE
 
-import os
-QS = np.array(eval(os.environ.get("QS","[0.15,0.5,0.8,0.95]")))
-OFFS = eval(os.environ.get("OFFS","[0,2]"))
-MOST_RAMPS = int(os.environ.get("MR",6))
+MOST_RAMPS = 6  # more hardly help: what remains is the neglect of third cumulants
+
+_QUANTILES = (0.5, 0.85, 0.15, 0.97)
 
 
 def place_knots(probabilities: Floats, lowest: int, servers: float, capacity: int) -> Floats:
     """Knots at the kink of the service rate, at the last free place, and at quantiles of the distribution."""
     below = probabilities.cumsum()
-    low, high, *quantiles = (lowest + np.searchsorted(below, [1e-4, 1 - 1e-4, *QS])).tolist()
+    low, high, *quantiles = (lowest + np.searchsorted(below, [1e-4, 1 - 1e-4, *_QUANTILES])).tolist()
     mean = lowest + probabilities @ np.arange(len(below))
     spread = float(np.sqrt(probabilities @ (lowest + np.arange(len(below)) - mean) ** 2))
     # The knots stay until the distribution has moved by about this much.
     reach = int(spread + 6)
     low, high = max(low - reach, 0), min(high + reach, max(capacity, 1))
     knots = [low, high]
-    wanted = [(servers, 1), (capacity - 1, 1), (servers + OFFS[1], 1)]
+    wanted = [(servers, 1), (capacity - 1, 1), (servers + 2, 1)]
     wanted += [(level, 1 + 0.3 * spread) for level in quantiles]
     wanted += [(level, 1 + 0.3 * spread) for level in (servers + 8, servers - 2, servers + 4, servers - 1)]
     for level, gap in wanted:
@@ -43,7 +42,9 @@ def regression(old: Floats, new: Floats, phase_features: Floats, probabilities: 
     environments, phases, width = probabilities.shape
     levels = lowest + np.arange(width, dtype=float)
     before, after = ramps(old, levels), ramps(new, levels)
-    columns = np.hstack([np.tile(before, (phases, 1)), phase_features.repeat(width, axis=0), np.tile(after, (phases, 1))])
+    columns = np.hstack(
+        [np.tile(before, (phases, 1)), phase_features.repeat(width, axis=0), np.tile(after, (phases, 1))]
+    )
     weights = np.maximum(probabilities.reshape(environments, -1), 0)
     weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-30)
     means = weights @ columns

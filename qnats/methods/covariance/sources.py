@@ -25,7 +25,9 @@ class Sources:
 
 
 def plan_sources(stations: Sequence[Station], network: PackedNetwork, times: Floats, most_environments: int) -> Sources:
-    profiles = {node: _profile(station.source, times) for node, station in enumerate(stations) if station.source.phases > 1}
+    profiles = {
+        node: _profile(station.source, times) for node, station in enumerate(stations) if station.source.phases > 1
+    }
     bursty = [node for node, (_, dispersion, _) in profiles.items() if dispersion > _BURSTY and stations[node].routes]
     conditioned: list[int] = []
     orders: list[int] = []
@@ -44,10 +46,18 @@ def plan_sources(stations: Sequence[Station], network: PackedNetwork, times: Flo
                 weights.append(weight)
     return Sources(
         tuple(conditioned),
-        np.array([np.prod([stations[n].source.initial[p] for n, p in zip(conditioned, each, strict=True)]) for each in environments]),
+        np.array(
+            [
+                np.prod([stations[n].source.initial[p] for n, p in zip(conditioned, each, strict=True)])
+                for each in environments
+            ]
+        ),
         np.array(switches, np.int64).reshape(-1, 5),
         np.array(weights, float),
-        [profiles[node][2] if node in profiles and node not in conditioned else np.zeros((1, 0)) for node in range(len(stations))],
+        [
+            profiles[node][2] if node in profiles and node not in conditioned else np.zeros((1, 0))
+            for node in range(len(stations))
+        ],
     )
 
 

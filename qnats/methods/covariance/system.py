@@ -35,7 +35,9 @@ class System:
         self._matrix = np.zeros((len(sources.shares), *[sum(self._sizes())] * 2))
         self._counts = np.zeros(len(stations) * COUNTS)
         self._placed = np.full((len(stations), 3), -1.0)
-        self._phase_features = np.zeros((self._network.first_phase[-1], max(each.shape[1] for each in sources.features)))
+        self._phase_features = np.zeros(
+            (self._network.first_phase[-1], max(each.shape[1] for each in sources.features))
+        )
         for first, features in zip(self._network.first_phase, sources.features, strict=False):
             self._phase_features[first : first + len(features), : features.shape[1]] = features
         self._staffing_changes = np.unique(np.concatenate([station.servers.knots[1:] for station in stations]))
@@ -54,7 +56,9 @@ class System:
             widths = [band.shape[2] for band in self._bands]
             record = run.Record(samples, np.zeros((2, _SAMPLES_PER_CALL, sum(widths))), counts, covariances)
             until = self._staffing_changes[np.searchsorted(self._staffing_changes[:-1], t, "right")]
-            status = run.integrate(self._network, layout, scratch, work, self._placed, clock, record, until, _STEPS_PER_CALL)
+            status = run.integrate(
+                self._network, layout, scratch, work, self._placed, clock, record, until, _STEPS_PER_CALL
+            )
             self._unpack(layout, work[STATE])
             self.steps = int(clock[run.STEPS])
             if recorded := int(clock[run.SAMPLE]) - first:
@@ -62,7 +66,11 @@ class System:
                     pieces[node].append((self._lowest[node], bands))
             if status == run.FINISHED:
                 return self._traces(pieces, counts, covariances)
-            if status == run.STALLED or self.steps > most_steps or not work[STATE, : layout.matrix_start].min() > -_WORST_NEGATIVE:
+            if (
+                status == run.STALLED
+                or self.steps > most_steps
+                or not work[STATE, : layout.matrix_start].min() > -_WORST_NEGATIVE
+            ):
                 raise NumericalError(f"the covariance equations became unstable at t = {t:g}. Use another method")
             urgency = urgency + 1 if status == run.OUTGROWN and clock[run.TIME] == t else 0
             progress(clock[run.TIME] / samples[-1])
@@ -90,7 +98,9 @@ class System:
             return
         sizes = self._sizes()
         start, end = sum(sizes[:node]), sum(sizes[: node + 1])
-        change = regression(self._knots[node], knots, self.sources.features[node], self._bands[node], self._lowest[node])
+        change = regression(
+            self._knots[node], knots, self.sources.features[node], self._bands[node], self._lowest[node]
+        )
         for _ in ("rows", "columns"):
             parts = [self._matrix[:, :start], change @ self._matrix[:, start:end], self._matrix[:, end:]]
             self._matrix = np.concatenate(parts, axis=1).transpose(0, 2, 1)
@@ -118,8 +128,15 @@ class System:
         work[STATE] = state
         environments, size, most, curves = len(sources.shares), int(features[-1]), max(sizes), self._network.curves[-1]
         layout = Layout(
-            table, knots, self._phase_features, sources.switches, sources.switch_weights,
-            environments, size, int(cells[-1]), len(state) - len(self._counts),
+            table,
+            knots,
+            self._phase_features,
+            sources.switches,
+            sources.switch_weights,
+            environments,
+            size,
+            int(cells[-1]),
+            len(state) - len(self._counts),
         )
         scratch = Scratch(
             cursor=np.zeros(curves, np.int64),
@@ -137,15 +154,21 @@ class System:
         return layout, scratch, work
 
     def _unpack(self, layout: Layout, state: Floats) -> None:
-        *bands, matrix, self._counts = np.split(state, [*np.cumsum([band.size for band in self._bands]), layout.counts_start])
+        *bands, matrix, self._counts = np.split(
+            state, [*np.cumsum([band.size for band in self._bands]), layout.counts_start]
+        )
         self._bands = [new.reshape(old.shape) for new, old in zip(bands, self._bands, strict=True)]
         self._matrix = matrix.reshape(self._matrix.shape)
 
-    def _traces(self, pieces: list[list[tuple[int, Floats]]], counts: Floats, covariances: Floats) -> tuple[list[NodeTrace], Floats]:
+    def _traces(
+        self, pieces: list[list[tuple[int, Floats]]], counts: Floats, covariances: Floats
+    ) -> tuple[list[NodeTrace], Floats]:
         traces, covariances = [], covariances + covariances.transpose(0, 2, 1)
         for node, parts in enumerate(pieces):
             present, flow = (
-                Distribution.join([Distribution(np.full(bands.shape[1], lowest), bands[kind]) for lowest, bands in parts])
+                Distribution.join(
+                    [Distribution(np.full(bands.shape[1], lowest), bands[kind]) for lowest, bands in parts]
+                )
                 for kind in range(2)
             )
             traces.append(NodeTrace.of_flows(present.lowest, present.bands, flow.bands, counts[node]))

@@ -31,7 +31,10 @@ def solve_cycle(
 
 
 def _settle(
-    pipelines: Mapping[int, Pipeline], given: Mapping[int, list[CountMoments]], span: Span, before: dict[int, Turn] | None
+    pipelines: Mapping[int, Pipeline],
+    given: Mapping[int, list[CountMoments]],
+    span: Span,
+    before: dict[int, Turn] | None,
 ) -> tuple[dict[int, Turn], int]:
     departures = {node: _first_guess(span, before[node] if before else None) for node in pipelines}
     states: dict[int, Any] = {node: before[node].solution.state if before else None for node in pipelines}
@@ -40,10 +43,14 @@ def _settle(
     for sweep in range(1, MAX_SWEEPS + 1):
         change = 0.0
         for node, pipeline in pipelines.items():
-            routed = [pipeline.inflow(departures[other], onward_share(pipelines[other], node)) for other in feeders[node]]
+            routed = [
+                pipeline.inflow(departures[other], onward_share(pipelines[other], node)) for other in feeders[node]
+            ]
             arrivals = pipeline.merge([*given[node], *routed])
             if sweep > _FREE_SWEEPS and (held := turns[node].arrivals):
-                arrivals = arrivals.replace(arrivals.means, arrivals.running_means * ratio(held.variances, held.running_means, 1.0))
+                arrivals = arrivals.replace(
+                    arrivals.means, arrivals.running_means * ratio(held.variances, held.running_means, 1.0)
+                )
             turns[node] = pipeline.take_turn(span, arrivals, states[node])
             new, old = turns[node].solution.departures, departures[node]
             assert new is not None

@@ -51,7 +51,9 @@ class MecoFitter(Fitter):
             for (m1, m2, alpha, _), rate in zip(fits.tolist(), rates.tolist(), strict=True)
         )
         speed = Curve.lines(times, moments.means / (times[1:] - times[:-1]))
-        return FittedProcess(edges, *meco_matrices(fits), speed, parameters, tuple((fits[:, 3] / windows[:, 1] - 1).tolist()))
+        return FittedProcess(
+            edges, *meco_matrices(fits), speed, parameters, tuple((fits[:, 3] / windows[:, 1] - 1).tolist())
+        )
 
 
 @cache

@@ -10,7 +10,7 @@ from qnats.results.summary import interval_edges
 
 # An SMI should span the time over which a queue remembers its arrivals: some tens of customers where servers are
 # few, and about a service time where they are many.
-_CUSTOMERS, _SERVICE_TIMES = 25.0, 1.0
+_CUSTOMERS, _SERVICE_TIMES = 18.0, 1.0
 _MAX_SMIS = 5000
 _FMIS = 8  # at least, in each SMI
 _NO_FLOW = 1e-300
@@ -36,7 +36,10 @@ def _natural_smis(fluid: Fluid, fed: list[int]) -> Floats:
     active = arrivals.any(axis=1)
     if not active.any():
         return fluid.times[[0, -1]]
-    pace = 1 / (_CUSTOMERS / (arrivals[active] + _NO_FLOW) + _SERVICE_TIMES / (service_rate[active] + arrivals[active] / 1e4 + _NO_FLOW))
+    pace = 1 / (
+        _CUSTOMERS / (arrivals[active] + _NO_FLOW)
+        + _SERVICE_TIMES / (service_rate[active] + arrivals[active] / 1e4 + _NO_FLOW)
+    )
     clock = np.append(0, np.cumsum(np.median(pace, axis=0) * np.diff(fluid.times)))
     tick = max(1.0, clock[-1] / _MAX_SMIS)
     # A remnant of under half a tick says too little about variance, and joins the SMI before it.

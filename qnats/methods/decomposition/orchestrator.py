@@ -66,7 +66,9 @@ class Decomposition(Method):
         times, cuts = choose_intervals(problem.fluid, fed, *self._lengths(problem))
         walk = _Walk(problem, pipelines, Span(times, cuts, problem.times))
         components = problem.components
-        for done, _ in enumerate(in_order(walk.solve, components, problem.workers if len(components) > 3 else 1, lead=64)):
+        for done, _ in enumerate(
+            in_order(walk.solve, components, problem.workers if len(components) > 3 else 1, lead=64)
+        ):
             problem.progress((done + 1) / len(components))
         return Solution(
             [walk.nodes[index] for index in range(len(stations))],
@@ -78,7 +80,9 @@ class Decomposition(Method):
     def _lengths(self, problem: Problem) -> tuple[float | None, float | None]:
         def length(key: str) -> float | None:
             with located(key):
-                return None if getattr(self, key) is None else problem.network.clock.positive_duration(getattr(self, key))
+                return (
+                    None if getattr(self, key) is None else problem.network.clock.positive_duration(getattr(self, key))
+                )
 
         smi, fmi = length("smi"), length("fmi")
         if smi and fmi and fmi > smi:
@@ -87,7 +91,9 @@ class Decomposition(Method):
 
     def _parts(self) -> dict[str, Any]:
         kinds = (Fitter, Solver, Superposition, Splitting)
-        return {kind.kind: _built(kind, getattr(self, kind.kind), getattr(self, f"{kind.kind}_options")) for kind in kinds}
+        return {
+            kind.kind: _built(kind, getattr(self, kind.kind), getattr(self, f"{kind.kind}_options")) for kind in kinds
+        }
 
     def _own_parts(self, node: Node) -> dict[str, Any]:
         parts = {}
@@ -96,7 +102,9 @@ class Decomposition(Method):
             if choice is not None:
                 parts[kind.kind] = _built(kind, choice, options)
             elif options is not None:
-                parts[kind.kind] = _built(kind, getattr(self, kind.kind), getattr(self, f"{kind.kind}_options") | options)
+                parts[kind.kind] = _built(
+                    kind, getattr(self, kind.kind), getattr(self, f"{kind.kind}_options") | options
+                )
         return parts
 
 
@@ -145,13 +153,18 @@ class _Walk:
                 self._solved[feeder].wait()
                 departures = self.stages[feeder].departures
                 if departures is not None and departures.means.any():
-                    streams.append(self._pipelines[node].inflow(departures, onward_share(self._pipelines[feeder], node)))
+                    streams.append(
+                        self._pipelines[node].inflow(departures, onward_share(self._pipelines[feeder], node))
+                    )
         return streams
 
     def _record(self, node: int, turn: Turn, sweeps: tuple[int, ...]) -> None:
         self.stages[node] = Stages(turn.arrivals, turn.parameters, turn.misses, turn.solution.departures, sweeps)
         self.nodes[node] = self._problem.keep(node, turn.solution.trace)
-        if notes := [*turn.solution.warnings, *["its cycle did not settle, so its flows are approximate"] * (MAX_SWEEPS in sweeps)]:
+        if notes := [
+            *turn.solution.warnings,
+            *["its cycle did not settle, so its flows are approximate"] * (MAX_SWEEPS in sweeps),
+        ]:
             self._notes[node] = notes
 
     def warnings(self) -> list[str]:

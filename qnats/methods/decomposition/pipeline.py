@@ -68,7 +68,9 @@ class Pipeline:
         station = self.station
         with located("nodes", station.name):
             fitted = None if arrivals is None else self._fit(arrivals)
-            task = NodeTask(station, fitted or station.source, span.times, span.cuts, span.samples, bool(station.routes), state)
+            task = NodeTask(
+                station, fitted or station.source, span.times, span.cuts, span.samples, bool(station.routes), state
+            )
             with blamed(self.solver, span.times):
                 solution = checked_solution(self.solver.solve(task), task)
         return Turn(arrivals, fitted.parameters if fitted else (), (fitted and fitted.misses) or (), solution)

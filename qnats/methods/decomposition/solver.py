@@ -61,7 +61,9 @@ def arrival_moments(arrivals: Source | FittedProcess, times: Floats, cuts: Ints)
         return poisson.replace(means, poisson.running_means)
     plan = _plan(times, cuts, np.empty(0), COUNT_ARRIVALS, 1.0, 0)
     empty = _State(np.ones((1, 1)), 0, np.zeros(COUNTS), True)
-    return _moments(_run((Curve.constant(0, times[-1]),) * FIRST_SOURCE_CURVE, arrivals, plan, empty, False), times, cuts)
+    return _moments(
+        _run((Curve.constant(0, times[-1]),) * FIRST_SOURCE_CURVE, arrivals, plan, empty, False), times, cuts
+    )
 
 
 def _plan(times: Floats, cuts: Ints, samples: Floats, counted: int, leaving: float, capacity: int) -> Plan:

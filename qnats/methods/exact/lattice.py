@@ -35,7 +35,10 @@ class Lattice:
 
     def initial_state(self) -> Floats:
         """[row, 1], at the main node's initial level."""
-        shares = np.prod([station.source.initial[phases] for station, phases in zip(self.stations, self._phases, strict=True)], axis=0)
+        shares = np.prod(
+            [station.source.initial[phases] for station, phases in zip(self.stations, self._phases, strict=True)],
+            axis=0,
+        )
         initial = np.array([station.initial for station in self.stations])
         return np.asarray(shares * (self.levels[1:] == initial[1:, None]).all(axis=0))[:, None]
 
@@ -58,10 +61,18 @@ class Lattice:
         rows = np.arange(self.rows)
         for node, station in enumerate(self.stations):
             curves = self.curves[node]
-            for (left, entered, arrives, curve), weight in zip(station.source.moves, station.source.weights, strict=True):
+            for (left, entered, arrives, curve), weight in zip(
+                station.source.moves, station.source.weights, strict=True
+            ):
                 start = rows[self._phases[node] == left]
                 step, kind = self._admit(node, start) if arrives else (0, SILENT)
-                yield start, start + (entered - left) * self._phase_strides[node] + step, kind, curves + FIRST_SOURCE_CURVE + curve, weight
+                yield (
+                    start,
+                    start + (entered - left) * self._phase_strides[node] + step,
+                    kind,
+                    curves + FIRST_SOURCE_CURVE + curve,
+                    weight,
+                )
             if node == MAIN:
                 for target, share in station.routes.items():
                     yield rows, rows + self._admit(target, rows)[0], COMPLETION, SERVICE, np.array(share)
@@ -71,7 +82,13 @@ class Lattice:
                 step, kind = self._admit(target, rows)
                 yield rows, left_node + step, kind, curves + SERVICE, share * busy
             yield rows, left_node, SILENT, curves + SERVICE, station.exit_share * busy
-            yield rows, left_node, SILENT, curves + ABANDONMENT, (self.levels[node] - busy) * (station.abandonment_rate.peak > 0)
+            yield (
+                rows,
+                left_node,
+                SILENT,
+                curves + ABANDONMENT,
+                (self.levels[node] - busy) * (station.abandonment_rate.peak > 0),
+            )
 
     def _admit(self, node: int, rows: Ints) -> tuple[Ints, int]:
         """The change of row, and the kind of move, of an arrival at a node."""
@@ -88,7 +105,9 @@ class Lattice:
             curves = self.curves[node]
             rates[node] += station.source.phase_rates(values[curves + FIRST_SOURCE_CURVE :])[self._phases[node]]
             for target, share in station.routes.items():
-                rates[target] += share * values[curves + SERVICE] * np.minimum(self.levels[node], values[curves + SERVERS])
+                rates[target] += (
+                    share * values[curves + SERVICE] * np.minimum(self.levels[node], values[curves + SERVERS])
+                )
         marginals = [Marginal(state.sum(axis=0), rates[MAIN] @ state)]
         for node in range(1, len(self.stations)):
             flow = rates[node] * rows + self.stations[MAIN].routes.get(node, 0) * main_output

@@ -26,7 +26,9 @@ class March:
         self._table, self._control = pack_curves(self._curves), new_control(len(self._curves))
         self._staffing_changes = {time for station in stations for time in station.servers.knots.tolist()}
         self._lattice = Lattice(stations, tops)
-        self._band = new_band(self._lattice.initial_state(), self._lattice.rows, stations[MAIN].initial, stations[MAIN].capacity)
+        self._band = new_band(
+            self._lattice.initial_state(), self._lattice.rows, stations[MAIN].initial, stations[MAIN].capacity
+        )
         self._chain = self._new_chain(0.0)
         self.most_states = 0
 
@@ -46,7 +48,9 @@ class March:
 
     def _new_chain(self, t: float) -> Chain:
         main = self._stations[MAIN]
-        return build_chain(self._table, self._lattice.rows, *self._lattice.moves(t), COUNT_NOTHING, 1 - main.self_loop, main.exit_share)
+        return build_chain(
+            self._table, self._lattice.rows, *self._lattice.moves(t), COUNT_NOTHING, 1 - main.self_loop, main.exit_share
+        )
 
     def _advance(self, start: float, end: float, values: Floats) -> Floats:
         """Returns what the interval adds to each node's counts."""
@@ -64,12 +68,19 @@ class March:
             averages[servers] = values[servers]
             spent = lattice.marginals(rows_of(band, OCCUPANCY, lattice.rows), band.lowest, averages)
             tops = [
-                min(top + 4 + top // 4, station.capacity) if node != MAIN and spent[node].present[-1] > _CUT_OFF * (end - start) else top
+                min(top + 4 + top // 4, station.capacity)
+                if node != MAIN and spent[node].present[-1] > _CUT_OFF * (end - start)
+                else top
                 for node, (station, top) in enumerate(zip(stations, lattice.tops, strict=True))
             ]
             if tops == lattice.tops:
                 firsts = [band.lowest] + [0] * (len(stations) - 1)
-                return np.array([_counts(stations[i], spent[i], firsts[i], averages[lattice.curves[i] :]) for i in range(len(stations))])
+                return np.array(
+                    [
+                        _counts(stations[i], spent[i], firsts[i], averages[lattice.curves[i] :])
+                        for i in range(len(stations))
+                    ]
+                )
             self._allow(lattice.rows * band.width * np.prod(np.add(tops, 1) / np.add(lattice.tops, 1)))
             self._lattice = Lattice(stations, tops)
             self._band = new_band(self._lattice.embed(lattice, before), self._lattice.rows, lowest, capacity)
@@ -85,7 +96,11 @@ def _counts(station: Station, spent: Marginal, lowest: int, values: Floats) -> l
 
 def _trace(node: int, history: list[tuple[int, list[Marginal], Floats]]) -> NodeTrace:
     present, arriving = (
-        Distribution.join([Distribution(np.array([lowest * (node == MAIN)]), each[node][kind][None]) for lowest, each, _ in history])
+        Distribution.join(
+            [Distribution(np.array([lowest * (node == MAIN)]), each[node][kind][None]) for lowest, each, _ in history]
+        )
         for kind in range(2)
     )
-    return NodeTrace.of_flows(present.lowest, present.bands, arriving.bands, np.array([counts[node] for *_, counts in history]))
+    return NodeTrace.of_flows(
+        present.lowest, present.bands, arriving.bands, np.array([counts[node] for *_, counts in history])
+    )

@@ -64,14 +64,19 @@ class Exact(Method):
 
     def _allow(self, states: float, qualifier: str = "over") -> None:
         if states > self.max_states:
-            raise TooLargeError(f"exact needs {qualifier} {_count(states)} states; its limit is {_count(self.max_states)}. {_OTHERS}")
+            raise TooLargeError(
+                f"exact needs {qualifier} {_count(states)} states; its limit is {_count(self.max_states)}. {_OTHERS}"
+            )
 
     def _checked_size(self, problem: Problem, part: list[int]) -> Size:
         stations, fluid = problem.stations, problem.fluid
         phases = math.prod(stations[node].source.phases for node in part)
         full = phases * math.prod(stations[node].capacity + 1 for node in part)
         is_bounded = all(stations[node].capacity < NO_CAPACITY for node in part)
-        least = [min(stations[node].capacity, int(fluid.level[node].max()) + 2 * bool(fluid.arrivals[node].any())) for node in part]
+        least = [
+            min(stations[node].capacity, int(fluid.level[node].max()) + 2 * bool(fluid.arrivals[node].any()))
+            for node in part
+        ]
         states: float = phases * math.prod(top + 1 for top in sorted(least)[:-1])
         if states <= self.max_states:
             tops = dict(sorted(((node, _likely_top(problem, node)) for node in part), key=lambda pair: -pair[1]))

@@ -38,7 +38,9 @@ class Experiment:
     @cached_property
     def sizes(self) -> Ints:
         """Enough batches to estimate errors from their spread."""
-        wanted = max(min(self.replications // 32, 64), 16, self.replications * expected_events(self.problem) / _MOST_EVENTS)
+        wanted = max(
+            min(self.replications // 32, 64), 16, self.replications * expected_events(self.problem) / _MOST_EVENTS
+        )
         return np.diff(np.linspace(0, self.replications, int(min(wanted, self.replications)) + 1).astype(np.int64))
 
     @cached_property
@@ -49,11 +51,18 @@ class Experiment:
         nodes = np.repeat([*range(len(stations)), events.SAMPLE], [*map(len, knots), len(samples)])
         order = np.argsort(times, kind="stable")
         values = [np.array([curve(samples) for curve in station.curves]) for station in stations]
-        sources = [station.source.phase_rates(each[FIRST_SOURCE_CURVE:]) for station, each in zip(stations, values, strict=True)]
+        sources = [
+            station.source.phase_rates(each[FIRST_SOURCE_CURVE:])
+            for station, each in zip(stations, values, strict=True)
+        ]
         services = [station.service_rate(samples) for station in stations]
-        return events.Schedule(times[order], nodes[order], np.concatenate(sources).T.copy(), np.array(services).T.copy())
+        return events.Schedule(
+            times[order], nodes[order], np.concatenate(sources).T.copy(), np.array(services).T.copy()
+        )
 
-    def batches(self, targets: Mapping[int, float], progress: Callable[[float], None], histogram: bool = False) -> Iterator[Batch]:
+    def batches(
+        self, targets: Mapping[int, float], progress: Callable[[float], None], histogram: bool = False
+    ) -> Iterator[Batch]:
         """`targets` has the nodes whose waits to follow, with the wait that counts as in time."""
         problem, schedule = self.problem, self._schedule
         widths = likely_levels(problem, list(range(len(problem.stations)))).astype(np.int64)
@@ -62,11 +71,15 @@ class Experiment:
             while True:
                 batch = Batch(int(self.sizes[index]), self._tally(widths), self._probes(targets, histogram))
                 random = np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(index,))))
-                node = events.replicate(problem.packed, schedule, batch.tally, batch.followed, random, batch.replications)
+                node = events.replicate(
+                    problem.packed, schedule, batch.tally, batch.followed, random, batch.replications
+                )
                 if node == events.COMPLETE:
                     return batch
                 # The same stream runs again, so the width that a batch happened to start with changes nothing.
-                widths[node] = max(widths[node], min(2 * np.diff(batch.tally.first)[node], problem.stations[node].capacity + 1))
+                widths[node] = max(
+                    widths[node], min(2 * np.diff(batch.tally.first)[node], problem.stations[node].capacity + 1)
+                )
 
         for index, batch in enumerate(in_order(run, range(len(self.sizes)), problem.workers)):
             progress((index + 1) / len(self.sizes))
@@ -75,9 +88,17 @@ class Experiment:
     def _tally(self, widths: Ints) -> events.Tally:
         first, samples, nodes = np.append(0, widths.cumsum()), len(self.problem.times), len(widths)
         if (cells := 2 * samples * first[-1]) > MAX_CELLS:
-            raise TooLargeError(f"simulate needs {cells:,} cells for its histograms; its limit is {MAX_CELLS:,}. Use another method")
+            raise TooLargeError(
+                f"simulate needs {cells:,} cells for its histograms; its limit is {MAX_CELLS:,}. Use another method"
+            )
         paired = nodes * (nodes <= MOST_CORRELATED)
-        shapes = (samples, first[-1], 2), (samples, nodes, COUNTS), (samples, nodes), (samples,), (samples, paired, paired)
+        shapes = (
+            (samples, first[-1], 2),
+            (samples, nodes, COUNTS),
+            (samples, nodes),
+            (samples,),
+            (samples, paired, paired),
+        )
         return events.Tally(first, *map(np.zeros, shapes))
 
     def _probes(self, targets: Mapping[int, float], histogram: bool) -> probes.Probes:

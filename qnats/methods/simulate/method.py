@@ -92,7 +92,9 @@ class _Sums:
             fourth = (present.bands * (present.levels - self._means[node][:, None]) ** 4).sum(axis=1)
             return np.sqrt(ratio(np.maximum(fourth - present.variance**2, 0), 4 * (runs - 1) * present.variance, 0.0))
         waits = MeasuredWaits(self._survey, node)
-        error = waits.error(metric) if metric in WAIT_METRICS else self._spreads[node].error()[STATE_METRICS.index(metric)]
+        error = (
+            waits.error(metric) if metric in WAIT_METRICS else self._spreads[node].error()[STATE_METRICS.index(metric)]
+        )
         if metric in _SHARES:
             # A share that no replication showed may still be as large as one in the effective number of them.
             return np.hypot(error, ratio(self._rates[:, node], (runs * self._traces[node].arrival_rate) ** 2, 1 / runs))
@@ -104,11 +106,17 @@ class _Sums:
         for node, trace in enumerate(self._traces):
             waits = MeasuredWaits(self._survey, node)
             errors = {name: partial(self._error, node, name) for name in METRICS}
-            nodes.append(problem.keep(node, NodeTrace(trace.present, trace.found, trace.arrival_rate, trace.counts, waits, errors)))
+            nodes.append(
+                problem.keep(
+                    node, NodeTrace(trace.present, trace.found, trace.arrival_rate, trace.counts, waits, errors)
+                )
+            )
         means, covariances = self._means.T, None
         if len(nodes) <= MOST_CORRELATED:
             products = self._products + np.triu(self._products.transpose(0, 2, 1), 1)
-            covariances = [Covariances(tuple(problem.network.nodes), products / runs - means[:, :, None] * means[:, None])]
+            covariances = [
+                Covariances(tuple(problem.network.nodes), products / runs - means[:, :, None] * means[:, None])
+            ]
         return Solution(
             nodes,
             details={"replications": runs, "seed": self._experiment.seed, "precision": self.precision()},

@@ -64,5 +64,8 @@ class MeasuredWaits:
     def _distribution(self) -> tuple[Floats, float]:
         histogram = everyone = np.zeros(())
         for batch in self.survey.experiment.batches({self.node: 0.0}, lambda done: None, histogram=True):
-            histogram, everyone = histogram + batch.followed.histogram, everyone + batch.followed.sums[0][:, [probes.ALL]]
+            histogram, everyone = (
+                histogram + batch.followed.histogram,
+                everyone + batch.followed.sums[0][:, [probes.ALL]],
+            )
         return histogram.cumsum(axis=1) / everyone, batch.followed.shortest

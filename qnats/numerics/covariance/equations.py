@@ -14,12 +14,19 @@ from qnats.numerics.packed import PackedNetwork
 
 
 @leaf
-def covariance_rows(network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats, environment: int, node: int) -> float:
+def covariance_rows(
+    network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats, environment: int, node: int
+) -> float:
     """Fill the node's rows of X, and row[0] with the covariance of its routed arrival rate. Returns that rate's mean."""
     nodes, inward, total = layout.nodes, network.inward, layout.size
     first, size = nodes[node, ids.FEATURE], nodes[node, ids.FEATURES]
     matrix = layout.matrix_start + environment * total * total
-    vectors, matrices, half, flux = scratch.vectors, scratch.matrices[environment], scratch.half[environment], scratch.row[0]
+    vectors, matrices, half, flux = (
+        scratch.vectors,
+        scratch.matrices[environment],
+        scratch.half[environment],
+        scratch.row[0],
+    )
     rate = 0.0
     for column in range(total):
         flux[column] = 0.0
@@ -72,7 +79,9 @@ def _add_product(small: Floats, size: int, rows: Floats, out: Floats, weight: fl
 
 
 @leaf
-def routed_flow(network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats, environment: int, node: int, rate: float) -> float:
+def routed_flow(
+    network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats, environment: int, node: int, rate: float
+) -> float:
     """Fill the node's `flow` with routed arrivals by the state they find, and return their highest rate.
 
     The closure makes that rate linear in the features. Keeping it between zero and what the feeders could
@@ -90,7 +99,9 @@ def routed_flow(network: PackedNetwork, layout: Layout, scratch: Scratch, y: Flo
         base -= slopes[j] * scratch.vectors[ids.MEAN, environment, first + j]
     for route in range(network.inward.first[node], network.inward.first[node + 1]):
         feeder = network.inward.nodes[route]
-        busy = min(scratch.values[network.curves[feeder] + SERVERS], nodes[feeder, ids.LOWEST] + nodes[feeder, ids.WIDTH] - 1.0)
+        busy = min(
+            scratch.values[network.curves[feeder] + SERVERS], nodes[feeder, ids.LOWEST] + nodes[feeder, ids.WIDTH] - 1.0
+        )
         most += network.inward.shares[route] * busy * scratch.values[network.curves[feeder] + SERVICE]
     start_cell = nodes[node, ids.CELL] + environment * phases * width
     for phase in range(phases):
@@ -114,10 +125,23 @@ def routed_flow(network: PackedNetwork, layout: Layout, scratch: Scratch, y: Flo
 
 
 @leaf
-def own_moves(network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats, out: Floats, h: float, environment: int, node: int) -> float:
+def own_moves(
+    network: PackedNetwork,
+    layout: Layout,
+    scratch: Scratch,
+    y: Floats,
+    out: Floats,
+    h: float,
+    environment: int,
+    node: int,
+) -> float:
     """Routed arrivals, departures and the node's own source. Returns the highest rate of the last two."""
     nodes, flow, curves = layout.nodes, scratch.flow, network.curves[node]
-    servers, mu, theta = scratch.values[curves + SERVERS], scratch.values[curves + SERVICE], scratch.values[curves + ABANDONMENT]
+    servers, mu, theta = (
+        scratch.values[curves + SERVERS],
+        scratch.values[curves + SERVICE],
+        scratch.values[curves + ABANDONMENT],
+    )
     lowest, width, phases = nodes[node, ids.LOWEST], nodes[node, ids.WIDTH], nodes[node, ids.PHASES]
     leave, start = mu * (1 - network.self_loop[node]), nodes[node, ids.CELL] + environment * phases * width
     busy = waiting = drain = 0.0
@@ -150,7 +174,9 @@ def own_moves(network: PackedNetwork, layout: Layout, scratch: Scratch, y: Float
 
 
 @leaf
-def _transfer(y: Floats, out: Floats, flow: Floats, origin: int, target: int, width: int, arrives: int, rate: float, h: float) -> None:
+def _transfer(
+    y: Floats, out: Floats, flow: Floats, origin: int, target: int, width: int, arrives: int, rate: float, h: float
+) -> None:
     for n in range(width):
         out[at(origin + n)] -= h * rate * y[at(origin + n)]
     for n in range(width - arrives):
@@ -165,16 +191,36 @@ def _transfer(y: Floats, out: Floats, flow: Floats, origin: int, target: int, wi
 def switch(layout: Layout, scratch: Scratch, y: Floats, out: Floats, h: float, move: int) -> float:
     """One move of the environment: the law of total covariance, after the arrival that the move may bring."""
     nodes, total, source = layout.nodes, layout.size, layout.switches[move, ids.NODE]
-    left, entered, arrives = layout.switches[move, ids.LEFT], layout.switches[move, ids.ENTERED], layout.switches[move, ids.ARRIVES]
+    left, entered, arrives = (
+        layout.switches[move, ids.LEFT],
+        layout.switches[move, ids.ENTERED],
+        layout.switches[move, ids.ARRIVES],
+    )
     rate = layout.switch_weights[move] * scratch.values[layout.switches[move, ids.CURVE]]
     for node in range(len(nodes)):
         if node == source or left != entered:
             cell, cells = nodes[node, ids.CELL], nodes[node, ids.PHASES] * nodes[node, ids.WIDTH]
-            _transfer(y, out, scratch.flow, cell + left * cells, cell + entered * cells, cells, arrives * (node == source), rate, h)
+            _transfer(
+                y,
+                out,
+                scratch.flow,
+                cell + left * cells,
+                cell + entered * cells,
+                cells,
+                arrives * (node == source),
+                rate,
+                h,
+            )
     first, size = nodes[source, ids.FEATURE], nodes[source, ids.FEATURES]
     origin, target = layout.matrix_start + left * total * total, layout.matrix_start + entered * total * total
     if arrives:
-        _add_product(scratch.matrices[left, source, ids.ARRIVAL_MAP], size, y[origin + first * total :], scratch.half[entered, first:], rate)
+        _add_product(
+            scratch.matrices[left, source, ids.ARRIVAL_MAP],
+            size,
+            y[origin + first * total :],
+            scratch.half[entered, first:],
+            rate,
+        )
     if left != entered:
         gap = scratch.row[0]
         for k in range(total):

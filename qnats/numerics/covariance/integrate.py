@@ -33,7 +33,15 @@ class Record(NamedTuple):
 
 @kernel
 def integrate(
-    network: PackedNetwork, layout: Layout, scratch: Scratch, work: Floats, placed: Floats, clock: Floats, record: Record, until: float, steps: int
+    network: PackedNetwork,
+    layout: Layout,
+    scratch: Scratch,
+    work: Floats,
+    placed: Floats,
+    clock: Floats,
+    record: Record,
+    until: float,
+    steps: int,
 ) -> int:
     """Take up to `steps` steps from clock[TIME], pausing at `until`. `placed` says what each node's knots were chosen for."""
     samples, first_sample, probabilities = record.samples, int(clock[SAMPLE]), layout.matrix_start
@@ -59,7 +67,9 @@ def integrate(
                 for node in range(len(layout.nodes)):
                     rate = covariance_rows(network, layout, scratch, y, environment, node)
                     rate = routed_flow(network, layout, scratch, y, environment, node, rate)
-                    fastest = max(fastest, rate + own_moves(network, layout, scratch, y, out, h / STRIDE, environment, node))
+                    fastest = max(
+                        fastest, rate + own_moves(network, layout, scratch, y, out, h / STRIDE, environment, node)
+                    )
             for move in range(len(layout.switches)):
                 switching += switch(layout, scratch, y, out, h / STRIDE, move) / layout.environments
             finish(network, layout, scratch, out, h / STRIDE)
@@ -127,7 +137,11 @@ def _accept(network: PackedNetwork, layout: Layout, scratch: Scratch, work: Floa
 @leaf
 def _reaches_edge(network: PackedNetwork, layout: Layout, y: Floats) -> bool:
     for node in range(len(layout.nodes)):
-        lowest, width, cell = layout.nodes[node, ids.LOWEST], layout.nodes[node, ids.WIDTH], layout.nodes[node, ids.CELL]
+        lowest, width, cell = (
+            layout.nodes[node, ids.LOWEST],
+            layout.nodes[node, ids.WIDTH],
+            layout.nodes[node, ids.CELL],
+        )
         bottom = top = 0.0
         for row in range(layout.environments * layout.nodes[node, ids.PHASES]):
             bottom, top = bottom + y[cell + row * width], top + y[cell + row * width + width - 1]
@@ -182,7 +196,10 @@ def _record(layout: Layout, scratch: Scratch, y: Floats, record: Record, sample:
                 means[k] -= scratch.shares[other] * scratch.vectors[ids.MEAN, other, k]
         for a in range(len(nodes)):
             for j in range(nodes[a, ids.FEATURE], nodes[a, ids.FEATURE] + nodes[a, ids.RAMPS]):
-                start, between = layout.matrix_start + (environment * total + j) * total, scratch.shares[environment] * means[j]
+                start, between = (
+                    layout.matrix_start + (environment * total + j) * total,
+                    scratch.shares[environment] * means[j],
+                )
                 for b in range(a):
                     covariance = 0.0
                     for k in range(nodes[b, ids.FEATURE], nodes[b, ids.FEATURE] + nodes[b, ids.RAMPS]):

@@ -37,7 +37,9 @@ def project(network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats,
     for j in range(size):
         for k in range(size):
             small[_GRAM, j, k] += (RIDGE if j == k else 0.0) - means[j] * means[k]
-            centred = small[_SERVING_GRAM, j, k] - served[j] * means[k] - means[j] * served[k] + out * means[j] * means[k]
+            centred = (
+                small[_SERVING_GRAM, j, k] - served[j] * means[k] - means[j] * served[k] + out * means[j] * means[k]
+            )
             small[_SERVING_GRAM, j, k] = centred - small[_DOWN, k, j]
     matrices = scratch.matrices[environment, node]
     inverse = matrices[ids.INVERSE_GRAM]
@@ -56,7 +58,10 @@ def project(network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats,
                 departure += inverse[j, i] * small[_SERVING_GRAM, i, k]
             matrices[ids.DRIFT, j, k], matrices[ids.ARRIVAL_MAP, j, k] = drift, up
             matrices[ids.DEPARTURE_MAP, j, k] = departure - (out if j == k else 0.0)
-        vectors[ids.ARRIVAL_GAIN, environment, first + j], vectors[ids.SERVICE_SLOPE, environment, first + j] = gain, slope
+        vectors[ids.ARRIVAL_GAIN, environment, first + j], vectors[ids.SERVICE_SLOPE, environment, first + j] = (
+            gain,
+            slope,
+        )
         vectors[ids.DEPARTURE_BIAS, environment, first + j] = served[j] - out * means[j] - loss
 
 
@@ -81,18 +86,26 @@ def source_rate(network: PackedNetwork, layout: Layout, scratch: Scratch, node: 
 
 @inlined
 def move_rate(network: PackedNetwork, scratch: Scratch, node: int, move: int) -> float:
-    return float(network.weights[move] * scratch.values[network.curves[node] + FIRST_SOURCE_CURVE + network.moves[move, ids.CURVE]])
+    return float(
+        network.weights[move]
+        * scratch.values[network.curves[node] + FIRST_SOURCE_CURVE + network.moves[move, ids.CURVE]]
+    )
 
 
 @leaf
-def _sum_ramps(network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats, environment: int, node: int) -> None:
+def _sum_ramps(
+    network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats, environment: int, node: int
+) -> None:
     nodes, sums, curves = layout.nodes, scratch.sums, network.curves[node]
     servers, mu = scratch.values[curves + SERVERS], scratch.values[curves + SERVICE]
     theta, leaving = scratch.values[curves + ABANDONMENT], 1 - network.self_loop[node]
     lowest, width, phases = nodes[node, ids.LOWEST], nodes[node, ids.WIDTH], nodes[node, ids.PHASES]
     weight = 1 / max(scratch.shares[environment], 1e-30)
     for phase in range(phases):
-        cell, arriving = nodes[node, ids.CELL] + (environment * phases + phase) * width, source_rate(network, layout, scratch, node, phase)
+        cell, arriving = (
+            nodes[node, ids.CELL] + (environment * phases + phase) * width,
+            source_rate(network, layout, scratch, node, phase),
+        )
         for ramp in range(nodes[node, ids.RAMPS]):
             start, end = ramp_levels(layout, node, ramp)
             scale = 1 / (layout.knots[node, ramp + 1] - layout.knots[node, ramp])
@@ -120,7 +133,9 @@ def _sum_ramps(network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floa
 
 
 @leaf
-def _raw_moments(sums: Floats, kind: int, features: Floats, phases: int, ramps: int, size: int, first: Floats, second: Floats) -> float:
+def _raw_moments(
+    sums: Floats, kind: int, features: Floats, phases: int, ramps: int, size: int, first: Floats, second: Floats
+) -> float:
     """Fill in Σ ω φ and Σ ω φ φᵀ, and return Σ ω. Where a ramp is above 0, all ramps before it are at 1."""
     above = 0.0
     for k in range(ramps - 1, -1, -1):
@@ -150,7 +165,15 @@ def _raw_moments(sums: Floats, kind: int, features: Floats, phases: int, ramps: 
 
 @leaf
 def _rate_of_change(
-    sums: Floats, kind: int, features: Floats, phases: int, ramps: int, size: int, means: Floats, knots: Floats, out: Floats
+    sums: Floats,
+    kind: int,
+    features: Floats,
+    phases: int,
+    ramps: int,
+    size: int,
+    means: Floats,
+    knots: Floats,
+    out: Floats,
 ) -> None:
     """out[k, j] = Σ ω (the rise of feature k over one level) (feature j, centred)."""
     for k in range(size):

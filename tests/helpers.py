@@ -1,0 +1,70 @@
+"""Small networks and independent answers that several test files use."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from typer.testing import CliRunner
+
+import qnats
+from qnats.cli import app
+
+TESTS = Path(__file__).parent
+ROOT = TESTS.parent
+EQUATIONS = ["decomposition", "covariance", "exact"]
+METHODS = [*EQUATIONS, "simulate"]
+
+
+def lone(horizon=10, **node):
+    return qnats.Network(horizon=horizon, nodes={"a": {"service_rate": 1, **node}})
+
+
+def tandem(horizon=10, first=(), second=()):
+    nodes = {
+        "a": {"service_rate": 3, "arrivals": 2, "routes": {"b": 1}, **dict(first)},
+        "b": {"service_rate": 3, **dict(second)},
+    }
+    return qnats.Network(horizon=horizon, nodes=nodes)
+
+
+def steps(times, values, **more):
+    return {"times": times, "values": values, **more}
+
+
+def birth_death(arrival, service, servers, capacity, patience_rate=0.0):
+    """The steady state of M/M/s/c, with abandonment if any, by detailed balance."""
+    n = np.arange(1, capacity + 1)
+    logs = np.append(
+        0, np.log(arrival / (np.minimum(n, servers) * service + np.maximum(n - servers, 0) * patience_rate)).cumsum()
+    )
+    weights = np.exp(logs - logs.max())
+    return weights / weights.sum()
+
+
+def error(estimate, truth):
+    return np.abs(np.subtract(estimate, truth)).sum() / np.sum(truth)
+
+
+def scores(network, truth_file, method, **options):
+    """The worst node's error of the mean, and of the standard deviation."""
+    truth = json.loads(truth_file.read_text())
+    result = qnats.analyze(network, method, times=truth["times"], **options)
+    return np.max(
+        [
+            [error(getattr(result[name], key), want[key]) for key in ("mean", "std")]
+            for name, want in truth["nodes"].items()
+        ],
+        0,
+    )
+
+
+def reference_cases():
+    return [(qnats.load(path), path.with_suffix(".truth.json")) for path in sorted((TESTS / "cases").glob("*.yaml"))]
+
+
+def paper_example(number):
+    return qnats.example(f"example-{number}"), TESTS / "paper" / f"example-{number}.truth.json"
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, [str(each) for each in arguments], catch_exceptions=False)

@@ -1,0 +1,197 @@
+"""Networks in files, graphs and code; and clear errors for bad ones."""
+
+import json
+import pickle
+
+import jsonschema
+import networkx as nx
+import numpy as np
+import pytest
+from helpers import lone, run, steps, tandem
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from random_networks import random_network
+
+import qnats
+from qnats.io.examples import example_files
+from qnats.model.formula import parse_formula
+from qnats.plugin import long_run_counts
+
+NODE = "horizon: 10\nnodes:\n  desk:\n    service_rate: 2\n"
+LAUGHS = "a0: &a0 [1, 1]\n" + "".join(f"a{k + 1}: &a{k + 1} [{', '.join([f'*a{k}'] * 9)}]\n" for k in range(12))
+
+
+@pytest.mark.parametrize(
+    ("text", "fragments"),
+    [
+        (NODE + "    servrs: 2", ["nodes.desk", "'servrs'", "Did you mean 'servers'"]),
+        (NODE + "    routes: {dusk: 1}", ["nodes.desk.routes", "'dusk'", "Did you mean 'desk'"]),
+        (NODE + "    routes: {desk: 0.7, b: 0.6}\n  b: {service_rate: 1}", ["nodes.desk.routes", "1.3"]),
+        (NODE + "    routes: {desk: .nan}", ["routes.desk", "nan"]),
+        (NODE + "    arrivals: -1", ["arrivals", "-1", "negative"]),
+        (NODE + "    arrivals: .nan", ["arrivals", "nan"]),
+        (NODE + "    arrivals: .inf", ["arrivals", "inf"]),
+        (NODE + "    arrivals: true", ["arrivals", "True"]),
+        (NODE + "    arrivals: sin(t)", ["'sin(t)'", "at t = 3.", "negative"]),
+        (NODE + "    arrivals: 1 - 2 * exp(-((t - 5.01) * 1e5)^2)", ["at t = 5.0", "negative"]),
+        (NODE + "    arrivals: 1 / (t - 5.01)^2", ["infinite at t = 5.01"]),
+        (NODE + "    arrivals: sqrt(5 - t)", ["nan at t = 5."]),
+        (NODE + "    arrivals: 9**9**9**9", ["finite"]),
+        (NODE + "    arrivals: __import__('os').getcwd()", ["not plain arithmetic"]),
+        (NODE + "    arrivals: t.real", ["not plain arithmetic"]),
+        (NODE + "    arrivals: sinn(t)", ["Did you mean 'sin'"]),
+        (NODE + "    arrivals: 1,5", ["decimals with a point"]),
+        (NODE + "    arrivals: " + "1+" * 2000 + "1", ["limit is 2,000"]),
+        (NODE + "    arrivals: " + "-" * 1900 + "1", ["formula"]),
+        (NODE + "    arrivals: 3/hour", ["time_unit"]),
+        (NODE + "    arrivals: 1e9", ["nodes.desk", "limit is 1,000,000"]),
+        (NODE + "    arrivals: {rate: 1, scv: 0}", ["arrivals.scv", "0.005"]),
+        (NODE + "    arrivals: {map: {d0: [[-1]], d1: [[2]]}}", ["arrivals.map", "sums to 1"]),
+        (
+            NODE + "    arrivals: {phase_type: {initial: [1], rates: [1], transitions: [[0, 0.5]]}}",
+            ["transitions[0]", "0.5"],
+        ),
+        (NODE + "    arrivals: {file: nowhere.csv}", ["nowhere.csv", "no such file"]),
+        (NODE + "    servers: 2.5", ["servers", "2.5", "whole"]),
+        (NODE + "    servers: 1 + t", ["servers", "whole"]),
+        (NODE + "    servers: {times: [0, 5, 3], values: [1, 2, 3]}", ["servers.times", "3 follows 5"]),
+        (NODE + "    servers: {times: [1], values: [1]}", ["Start at 0"]),
+        (NODE + "    servers: {times: [0], values: [1], period: 1e-9}", ["period"]),
+        (NODE + "    patience: 0", ["patience", "above 0"]),
+        (NODE + "    service_time: 1", ["exactly one"]),
+        (NODE + "    capacity: 2\n    initial: 3", ["initial", "capacity of 2"]),
+        (NODE + "    service_rate: 3", ["line 5", "duplicate key"]),
+        (NODE + "analysis: {metod: exact}", ["analysis", "Did you mean 'method'"]),
+        (NODE + "analysis: {method: exactly}", ["Did you mean 'exact'"]),
+        (NODE + "analysis: {times: [1, 11]}", ["11 is past the horizon"]),
+        ("time_unit: hour\n" + NODE + "    arrivals: 3 min", ["wrong kind of unit"]),
+        ("version: 2\n" + NODE, ["version 1"]),
+        ("horizon: 0\nnodes: {a: {service_rate: 1}}", ["horizon", "above 0"]),
+        ("nodes: {a: {service_rate: 1}}", ["`horizon` is missing"]),
+        ("horizon: 1\nnodes: {a: }", ["nodes.a", "keys and values"]),
+        ("", ["empty"]),
+        ("[1, 2]", ["holds [1, 2]"]),
+        ("a: [1", ["malformed at line"]),
+        ("a: !!python/name:os.system", ["malformed"]),
+        ("a: " + "[" * 5000, ["nests"]),
+        ("a: &a [*a]", ["nests"]),
+        (LAUGHS, ["aliases expand"]),
+    ],
+    ids=lambda value: value[-40:] if isinstance(value, str) else "",
+)
+def test_bad_input_names_the_file_the_place_and_the_remedy(tmp_path, text, fragments):
+    (tmp_path / "bad.yaml").write_text(text)
+    for command in ("validate", "analyze"):
+        outcome = run(command, tmp_path / "bad.yaml")
+        assert (outcome.exit_code, outcome.stdout) == (2, "")
+        assert all(fragment in outcome.stderr for fragment in ["bad.yaml", *fragments]), outcome.stderr
+
+
+def test_errors_in_python_are_qnats_errors():
+    for build in (
+        lambda: qnats.Network.model_validate({"horizon": 1}),
+        lambda: qnats.Node(servers=1),
+        lambda: qnats.load("none.yaml"),
+    ):
+        with pytest.raises(qnats.QnatsError):
+            build()
+    with pytest.raises(ValueError, match="frozen"):
+        lone().horizon = 3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_networks_round_trip(tmp_path, seed):
+    network = random_network(seed)
+    assert qnats.Network.from_networkx(network.to_networkx()) == network
+    assert qnats.Network.model_validate(network.model_dump()) == network
+    assert pickle.loads(pickle.dumps(network)) == network
+    for suffix in ("yaml", "json", "toml"):
+        qnats.save(network, tmp_path / f"n.{suffix}")
+        assert qnats.load(tmp_path / f"n.{suffix}") == network
+
+
+def test_a_graph_is_a_network():
+    graph = nx.DiGraph(horizon=10)
+    graph.add_node("a", service_rate=3, arrivals=2)
+    graph.add_node("b", service_rate=3)
+    graph.add_edge("a", "b", probability=1)
+    assert qnats.Network.from_networkx(graph) == tandem()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_names_stay_text_in_any_encoding(tmp_path, encoding):
+    text = "horizon: 1e1\nnodes:\n  no: {service_rate: 1, routes: {1: 0.5, 007: 0.5}}\n" + "".join(
+        f"  {name}: {{service_rate: 1}}\n" for name in ("1", "007", "true", "café")
+    )
+    (tmp_path / "n.yaml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert list(qnats.load(tmp_path / "n.yaml").nodes) == ["no", "1", "007", "true", "café"]
+
+
+def test_units_and_a_schedule_across_midnight():
+    node = {
+        "servers": steps(["22:00", "02:00", "6AM"], [3, 1, 5]),
+        "service_time": "3 min",
+        "arrivals": "120/hour",
+        "patience": "90 s",
+    }
+    network = qnats.Network(time_unit="minute", start="20:00", horizon="1 day", nodes={"a": node})
+    station, result = network.stations[0], qnats.analyze(network, times=["21:00", "22:00", "01:59", "02:00", "Noon"])
+    assert (
+        network.duration,
+        station.service_rate(0),
+        station.source.rate(0),
+        station.abandonment_rate(0),
+    ) == pytest.approx((1440, 1 / 3, 2, 2 / 3))
+    assert result["a"].servers.tolist() == [5, 3, 3, 1, 5]
+    assert result.to_frame()["clock"].tolist()[2:4] == ["01:59 +1d", "02:00 +1d"]
+
+
+def test_linear_schedules_wrap_around_their_period():
+    rate = lone(arrivals=steps([0, 2], [1, 3], period=4, interpolate="linear")).stations[0].source.rate
+    assert_allclose(rate([1, 3, 4, 9.5]), [2, 2, 1, 2.5])
+
+
+@pytest.mark.parametrize("scv", [0.05, 0.25, 0.3, 0.7, 1, 2, 50])
+def test_scv_gives_that_rate_and_variability(scv):
+    source = lone(arrivals={"rate": 3, "scv": scv}).stations[0].source
+    d0, d1 = source.matrices(0)
+    assert long_run_counts(d0, d1)[:2] == pytest.approx((3, scv))
+    assert_allclose(source.initial @ (d0 + d1), 0, atol=1e-12)
+
+
+FORMULAS = st.recursive(
+    st.sampled_from(["t", "0.5", "2", "pi"]),
+    lambda inner: (
+        st.builds("({} {} {})".format, inner, st.sampled_from(["+", "-", "*", "/", "%"]), inner)
+        | st.builds("{}({})".format, st.sampled_from(["sin", "cos", "abs", "floor", "tanh", "-"]), inner)
+        | st.builds("max({}, {})^2".format, inner, inner)
+    ),
+    max_leaves=6,
+)
+
+
+@settings(max_examples=150, derandomize=True, deadline=None)
+@given(FORMULAS, st.floats(0.1, 9), st.floats(0.01, 2))
+def test_a_formulas_bounds_hold_its_values(text, start, length):
+    formula = parse_formula(text)
+    values, (low, high) = (
+        formula(np.linspace(start, start + length, 50)),
+        formula.enclose(np.array([start]), np.array([start + length])),
+    )
+    values = values[np.isfinite(values)]
+    assert not ((values < low - 1e-9 * (1 + abs(values))) | (values > high + 1e-9 * (1 + abs(values)))).any()
+
+
+@pytest.mark.parametrize("text", ["max(0, sin(t))", "t % 3", "floor(t / 2) + sqrt(t)", "2^-t + cos(40 * t)^2"])
+def test_formulas_are_followed_closely(text):
+    times = np.append(np.random.default_rng(0).uniform(0, 10, 500), [0, 4, 6])
+    assert_allclose(lone(arrivals=text).stations[0].source.rate(times), parse_formula(text)(times), atol=1e-6)
+
+
+@pytest.mark.parametrize("name", example_files())
+def test_examples_satisfy_the_schema(name):
+    schema = json.loads(run("schema").stdout)
+    jsonschema.validate(qnats.example(name).to_dict(), schema)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"horizon": 1, "nodes": {"a": {"servrs": 1}}}, schema)
