@@ -81,7 +81,7 @@ def prepare(
     merged = network.analysis | arguments
     request = Request(**{key: value for key, value in merged.items() if key in Request.model_fields})
     with located("method"):
-        kind = part_class(Method, request.method)  # type: ignore[type-abstract]
+        kind = part_class(Method, request.method)
     options = {key: value for key, value in merged.items() if key not in Request.model_fields}
     for key in options.keys() - kind.model_fields.keys():
         owners = [e.part.name for e in registry.entries() if e.part.kind == "method" and key in e.part.model_fields]
@@ -92,7 +92,7 @@ def prepare(
         raise QnatsError(
             f"the method {kind.name} has no option {shown(key)}. {remedy}", ("analysis",) * (key not in arguments)
         )
-    chosen = build_part(Method, request.method, options)  # type: ignore[type-abstract]
+    chosen = build_part(Method, request.method, options)
     problem = _problem(network, request, progress or (lambda done: None))
     with blamed(chosen):
         chosen.validate_for(problem)
@@ -141,7 +141,7 @@ def _times(network: Network, given: Any) -> Floats:
         )
     if (unsorted := np.flatnonzero(np.diff(times) <= 0)).size:
         raise QnatsError(f"{listed[unsorted[0] + 1]} follows {listed[unsorted[0]]}. Times must increase")
-    return np.minimum(times, horizon)
+    return np.asarray(np.minimum(times, horizon))
 
 
 def _result(method: str, problem: Problem, solution: Solution) -> Result:

@@ -61,8 +61,11 @@ def check_solver(solver: Any, *, tolerance: float = 1e-3, servers: int = 3, keep
     and can resume from its own state. Unlimited servers keep a Poisson stream Poisson."""
     part, network = build_part(Solver, solver), _network(servers)
     _require_sound(analyze(network, "decomposition", solver=part), analyze(network, "decomposition"), tolerance)
-    station = Network(horizon=4, nodes={"n": {"servers": "inf", "service_rate": 1, "arrivals": servers}}).stations[0]
-    state, means = None, []
+    station = Network.model_validate(
+        {"horizon": 4, "nodes": {"n": {"servers": "inf", "service_rate": 1, "arrivals": servers}}}
+    ).stations[0]
+    state = None
+    means: list[float] = []
     for start in (0.0, 2.0):
         task = NodeTask(
             station, station.source, start + np.arange(3.0), np.array([0, 2]), np.array([start + 1]), True, state
@@ -97,7 +100,9 @@ def _streams() -> dict[str, CountMoments]:
 def _network(servers: int) -> Network:
     demand = {"times": [0, 1, 4, 5], "values": [0, servers, 0, 0.7 * servers]}
     node = {"servers": servers, "service_rate": 1, "patience": 2}
-    return Network(horizon=8, nodes={"first": node | {"arrivals": demand, "routes": {"second": 0.8}}, "second": node})
+    return Network.model_validate(
+        {"horizon": 8, "nodes": {"first": node | {"arrivals": demand, "routes": {"second": 0.8}}, "second": node}}
+    )
 
 
 def _require_sound(result: Result, truth: Result, tolerance: float) -> None:

@@ -40,7 +40,8 @@ def _varying(random, level, horizon, may_stop=False):
     if form == 0:
         return float(level)
     if form <= 2:
-        return f"{level:.4g} * (1 + {random.uniform(0.1, 0.5):.2f} * sin({random.uniform(3, 12) / horizon:.3f} * t + {random.uniform(0, 6):.2f}))"
+        swing, speed, shift = random.uniform(0.1, 0.5), random.uniform(3, 12) / horizon, random.uniform(0, 6)
+        return f"{level:.4g} * (1 + {swing:.2f} * sin({speed:.3f} * t + {shift:.2f}))"
     values = level * random.uniform(0.6, 1.4, 4)
     if may_stop and random.random() < 0.3:
         values[random.integers(4)] = 0

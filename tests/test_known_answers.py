@@ -10,7 +10,8 @@ import qnats
 
 def test_mm25_as_published_by_octave():
     node = qnats.analyze(lone(50, servers=2, capacity=5, service_rate=2, arrivals=3), times=[50])["a"]
-    assert (node.p_loss[0], node.wait_mean[0]) == pytest.approx((0.085113, 0.230857), abs=5e-7)
+    # The published digits are cut off, not rounded, as detailed balance below confirms.
+    assert [int(each * 1e6) for each in (node.p_loss[0], node.wait_mean[0])] == [85113, 230857]
     assert node.mean[0] == pytest.approx(2.00595, abs=5e-6)
     assert_allclose(node.distribution[0], birth_death(3, 2, 2, 5), atol=1e-8)
 

@@ -72,7 +72,7 @@ def analyze(
         with console.working("Analyzing") as progress:
             from qnats import analysis
 
-            result = analysis.analyze(network, **arguments | {"progress": progress})
+            result = analysis.analyze(network, **arguments | given(progress=progress))
         with console.working("Summarizing"):
             console.warn(result.warnings)
             _emit(result, length, console.chosen_format(format, output), output)

@@ -53,13 +53,14 @@ def working(label: str) -> Iterator[Callable[[float], None]]:
 
     from qnats.numerics.compile import cache_folder, on_compile
 
-    began, said = time.monotonic(), []
+    began, has_said = time.monotonic(), False
     bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
     task = bar.add_task(label, total=1)
 
     def announce() -> None:
-        if not said:
-            said.append(True)
+        nonlocal has_said
+        if not has_said:
+            has_said = True
             later = (
                 "later runs load them" if cache_folder() else "no folder is writable to cache them; set NUMBA_CACHE_DIR"
             )

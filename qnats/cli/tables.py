@@ -38,6 +38,7 @@ def comparison_text(comparison: "Comparison") -> str:
                 f"{error.seconds:.2f}",
             ]
         )
+    truth = method_line(comparison.reference).replace("Method", "Truth", 1)
     headings = [
         "Method",
         "Node",
@@ -47,7 +48,7 @@ def comparison_text(comparison: "Comparison") -> str:
         "Seconds",
     ]
     return (
-        f"{table_text(TextTable(headings, rows), left=2)}\n{method_line(comparison.reference).replace('Method', 'Truth', 1)}\n"
+        f"{table_text(TextTable(headings, rows), left=2)}\n{truth}\n"
         "Error: the sum over time of |estimate - truth|, over the sum of the truth, for the number in the node.\n"
         + "An error counts as real above three times the noise. More --replications lower the noise.\n"
         * is_noisy
@@ -73,7 +74,8 @@ def roster_text(roster: "Roster") -> str:
                 for key, values in plan.achieved[name].items()
             ]
             totals.append(
-                f"{plan.servers[name] @ hours:,.1f} {unit}, missing the target in {(~plan.met[name]).sum()} of {len(hours)} intervals"
+                f"{plan.servers[name] @ hours:,.1f} {unit}, missing the target in {(~plan.met[name]).sum()} of "
+                f"{len(hours)} intervals"
             )
         metrics = [HEADINGS[key] + "  " for key in roster.target]
         table = TextTable(
@@ -114,9 +116,12 @@ def sweep_text(table: "DataFrame", clock: Clock) -> str:
 
 def fit_text(fit: "ArrivalFit") -> str:
     clock, peak = fit.network.clock, int(np.argmax(fit.rates))
+    volume = float(fit.rates @ np.diff(fit.edges))
     lines = [
-        f"{fit.days:,} day{'s' * (fit.days != 1)} of {len(fit.rates):,} intervals; {amount(fit.rates @ np.diff(fit.edges))} arrivals on average.",
-        f"The rate peaks at {amount(fit.rates[peak])} per {clock.unit or 'unit of time'}, from {clock.label(fit.edges[peak] - fit.edges[0])}.",
+        f"{fit.days:,} day{'s' * (fit.days != 1)} of {len(fit.rates):,} intervals; {amount(volume)} arrivals on "
+        "average.",
+        f"The rate peaks at {amount(fit.rates[peak])} per {clock.unit or 'unit of time'}, from "
+        f"{clock.label(fit.edges[peak] - fit.edges[0])}.",
     ]
     if not math.isnan(fit.scv_error):
         lines.append(f"Burstiness within a day: scv {fit.scv:.3g} ± {fit.scv_error:.2g} (Poisson is 1).")

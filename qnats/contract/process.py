@@ -108,7 +108,7 @@ class FittedProcess:
                 )
                 readings += [now] * arrives
             rank = random.uniform(*self._shares_at_end(piece, clock[piece + 1] - clock[piece])[phase : phase + 2])
-        return np.interp(readings, self.speed.integral(self.speed.knots), self.speed.knots)
+        return np.asarray(np.interp(readings, self.speed.integral(self.speed.knots), self.speed.knots))
 
     def _shares_at_end(self, piece: int, length: float) -> Floats:
         from scipy.linalg import expm

@@ -188,14 +188,16 @@ def unpack_plugins(luggage: Luggage) -> None:
             register(part)
 
 
-def build_part(kind: type[_Part], choice: object, options: Mapping[str, Any] | None = None) -> _Part:
+def build_part(kind: Callable[..., _Part], choice: object, options: Mapping[str, Any] | None = None) -> _Part:
     """A part from its name, class or instance, with its options checked."""
-    if isinstance(choice, kind):
+    chosen = part_class(kind, choice)
+    if isinstance(choice, chosen):
         return choice.model_copy(update=options) if options else choice
-    return part_class(kind, choice).model_validate(options or {})
+    return chosen.model_validate(options or {})
 
 
-def part_class(kind: type[_Part], choice: object) -> type[_Part]:
+def part_class(base: Callable[..., _Part], choice: object) -> type[_Part]:
+    kind = cast(type[_Part], base)  # type checkers allow no abstract class where a type is expected
     if isinstance(choice, str):
         return registry.find(kind, choice)
     chosen = choice if inspect.isclass(choice) else type(choice)

@@ -69,7 +69,8 @@ def _check_depth(value: object, allowed: int) -> None:
 
 
 def _parse_yaml(text: str, keep_signs: bool) -> Any:
-    from ruamel.yaml import YAML, YAMLError
+    from ruamel.yaml import YAML
+    from ruamel.yaml.error import YAMLError
 
     yaml = YAML(typ="safe", pure=True)
     _check_brackets(text)

@@ -3,13 +3,13 @@
 from qnats.contract.hookspecs import hookimpl
 from qnats.contract.parts import Fitter, Method, Solver, Splitting, Superposition
 from qnats.methods.auto import Auto
-from qnats.methods.exact.method import Exact
-from qnats.methods.simulate.method import Simulate
 from qnats.methods.covariance.method import Covariance
 from qnats.methods.decomposition.fitters import MecoFitter, PoissonFitter
 from qnats.methods.decomposition.orchestrator import Decomposition
 from qnats.methods.decomposition.rules import IndependentSuperposition, MarkovSplitting
 from qnats.methods.decomposition.solver import MomentEquations
+from qnats.methods.exact.method import Exact
+from qnats.methods.simulate.method import Simulate
 
 
 @hookimpl

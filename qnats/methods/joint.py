@@ -47,7 +47,8 @@ def solve_parts(
 def likely_levels(problem: Problem, part: list[int]) -> Floats:
     """For each node, a rough number of levels that hold probability, counting from zero."""
     level = problem.fluid.level[part].max(axis=1)
-    return np.minimum(level + 6 * np.sqrt(level) + 30, [problem.stations[node].capacity + 1 for node in part])
+    places = np.array([problem.stations[node].capacity + 1 for node in part])
+    return np.asarray(np.minimum(level + 6 * np.sqrt(level) + 30, places))
 
 
 def explicit_steps(problem: Problem, part: list[int], combine: Callable[..., Floats]) -> float:

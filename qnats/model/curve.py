@@ -44,7 +44,9 @@ class Curve:
         if self.is_stepwise:
             return np.asarray(self.coefficients[piece, 0])
         u = np.minimum((at - self.knots[piece]) / (self.knots[piece + 1] - self.knots[piece]), 1)
-        return np.maximum(np.polynomial.polynomial.polyval(u, self.coefficients.T[:, piece], tensor=False), 0.0)
+        return np.asarray(
+            np.maximum(np.polynomial.polynomial.polyval(u, self.coefficients.T[:, piece], tensor=False), 0.0)
+        )
 
     @cached_property
     def is_stepwise(self) -> bool:
@@ -64,7 +66,7 @@ class Curve:
     @cached_property
     def ceilings(self) -> Floats:
         """An upper bound on each piece: its largest Bernstein coefficient."""
-        return np.maximum((self.coefficients @ _TO_BERNSTEIN).max(axis=1), 0.0)
+        return np.asarray(np.maximum((self.coefficients @ _TO_BERNSTEIN).max(axis=1), 0.0))
 
     @property
     def peak(self) -> float:
@@ -90,7 +92,7 @@ class Curve:
         """The same function without empty pieces, and without knots between flat pieces of equal value."""
         wide = np.diff(self.knots) > 0
         starts, coefficients = self.knots[:-1][wide], self.coefficients[wide]
-        flat = ~coefficients[:, 1:].any(axis=1)
+        flat = np.count_nonzero(coefficients[:, 1:], axis=1) == 0
         repeats = flat[1:] & flat[:-1] & (coefficients[1:, 0] == coefficients[:-1, 0])
         keep = np.concatenate([[True], ~repeats])
         return Curve(np.append(starts[keep], self.knots[-1]), coefficients[keep])

@@ -5,7 +5,7 @@ from datetime import date, time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from qnats.errors import QnatsError, TooLargeError, choices, located, shown
 from qnats.model.base import Amount, Model, plain
@@ -49,9 +49,7 @@ class Network(Model):
     """The clock time of t = 0, such as `"06:00"` or `"2025-03-17 06:00"`. Output then shows clock times."""
     horizon: Amount
     """The analysis runs over [0, horizon]."""
-    nodes: Annotated[
-        dict[str, Annotated[Node, PlainValidator(Node.model_validate, json_schema_input_type=Node)]], ByName
-    ]
+    nodes: Annotated[dict[str, Annotated[Node, BeforeValidator(Node.model_validate)]], ByName]
     """The queues, by name."""
     analysis: dict[str, Any] = Field(default_factory=dict)
     """Default arguments of `analyze`. Flags and arguments override them."""

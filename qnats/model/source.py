@@ -87,7 +87,7 @@ class Source:
         for chunk in np.array_split(times, 1 + len(times) * self.phases**2 // 1_000_000):
             d0, d1 = self.matrices(chunk)
             rates.append(np.einsum("ti,tij->t", equilibrium(d0 + d1), d1))
-        return np.maximum(np.concatenate(rates), 0.0)
+        return np.asarray(np.maximum(np.concatenate(rates), 0.0))
 
 
 def equilibrium(generator: Floats) -> Floats:

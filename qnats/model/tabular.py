@@ -94,7 +94,7 @@ class Reading:
             return "log" if table.kind == "log" else "rates"
         if table.kind:
             return table.kind
-        if table.unit or _RATE_WORDS.search(header) and not re.search(r"per (interval|period|slot)", header):
+        if table.unit or (_RATE_WORDS.search(header) and not re.search(r"per (interval|period|slot)", header)):
             return "rates"
         if _COUNT_WORDS.search(header):
             return "counts"
@@ -105,7 +105,8 @@ class Reading:
         if len(lengths) and np.allclose([lengths.min(), np.median(lengths)], self.scale):
             return "counts"  # per unit of time, where the two readings agree
         raise QnatsError(
-            f"{shown(self.rows.value_name or 'each value')} could be a count per interval or a rate. Give `kind: counts` or `kind: rates`"
+            f"{shown(self.rows.value_name or 'each value')} could be a count per interval or a rate. Give `kind: "
+            "counts` or `kind: rates`"
         )
 
     def profile(self) -> Profile:
@@ -219,7 +220,8 @@ class Reading:
         if self.table.day is None and clock.day is None:
             if last - first // DAY * DAY >= max(start + span, DAY) and self.table.period is None:
                 raise QnatsError(
-                    f"it runs from {time_label(rows, first)} to {time_label(rows, last)}, past the horizon. Pick a start "
+                    f"it runs from {time_label(rows, first)} to {time_label(rows, last)}, past the horizon. Pick a "
+                    "start "
                     "with `day`, or give `average: day` or `average: week`"
                 )
             return float(first // DAY * DAY + start)

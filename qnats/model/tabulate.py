@@ -132,7 +132,7 @@ def _refine(function: Function, knots: Floats, enclose: Enclose | None, typical:
         if enclose is not None and len(starts) < 20_000:
             rough |= _hides_more(enclose(*inner), (low, high), typical, starts, finest)
         coefficients[finest] = 0
-        coefficients[finest, 0] = values[finest, -1]
+        coefficients[finest, 0] = np.where(starts[finest] > 0, values[finest, -1], values[finest, TERMS])
         split = rough & ~finest
         done.append((starts[~split], coefficients[~split]))
         count += len(done[-1][0])

@@ -143,7 +143,7 @@ def _inflow(chain: Chain, stride: int, move: int, end: int) -> tuple[float, int]
 
 @leaf
 def euler_step(chain: Chain, band: Band, y: int, h: float) -> None:
-    """work[y + 1] = work[y] (I + h Q), with Q as of the time last set. Inflows go two at a time, to halve the passes."""
+    """work[y + 1] = work[y] (I + h Q), with Q as of the time last set. Inflows go in pairs, to halve the passes."""
     work, levels, stride, out = band.work, band.levels, band.stride, y + 1
     for row in range(chain.rows):
         here, drain = PAD + row * stride, chain.drain[row]

@@ -186,7 +186,7 @@ def _happen(
     t: float,
     draw: float,
 ) -> int:
-    """The candidate that `draw`, uniform below the node's bound, picks. Returns the node that gets an arrival, or -1."""
+    """The candidate that `draw`, uniform below the node's bound, picks. Returns who gets an arrival, or -1."""
     row, pieces, curves = at(node), network.table.pieces, network.curves[at(node)]
     if draw < state[row, _SOURCE_BOUND]:
         for move in range(network.first_move[at(phases[row])], network.first_move[at(phases[row] + 1)]):

@@ -108,7 +108,7 @@ def absolute_sum(work: Floats, row: int, start: int, end: int) -> float:
 
 @leaf
 def next_step(h: float, longest: float, error: float, order: float) -> float:
-    """The longest step to try after one of length h, tried under the limit `longest`, had this share of the tolerance."""
+    """The next limit on steps, after one of length h under the limit `longest` used this share of the tolerance."""
     factor = min(5.0, max(0.1, 0.9 * (error + 1e-12) ** (-1 / order))) if error < np.inf else 0.1
     # A step that a breakpoint cut short says nothing against the longer one.
     return float(h * factor if factor < 5 else max(h * factor, longest))

@@ -89,7 +89,7 @@ def check(
     runs += [
         {"method": "decomposition", "fitter": fitter} for fitter in ([fitters] if isinstance(fitters, str) else fitters)
     ]
-    timed = {}
+    timed: dict[str, tuple[Result, float]] = {}
     for run in _with_options(network, runs, options):
         began = time.perf_counter()
         result = analyze(network, **shared, **run)

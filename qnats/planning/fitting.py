@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from qnats.arrays import Floats
 from qnats.errors import QnatsError, located
@@ -53,7 +52,7 @@ def fit_table(
     if not profile.any():
         raise QnatsError("the table holds no arrivals. Check `value` and `where`", file=spec.file)
     volumes = np.nansum(counts, axis=1) / np.maximum(seen @ profile, 1e-300)
-    scv, error = (1.0, math.nan) if reading.kind == "rates" else _burstiness(counts, profile, volumes)
+    scv, error = (1.0, math.nan) if reading.kind == "rates" else _burstiness(counts, profile, volumes, notices)
     if math.isnan(error):
         notices.append("rates, or so few counts, say nothing about burstiness, so `scv` is left at 1")
     elif len(counts) == 1:
@@ -96,8 +95,8 @@ def _days(reading: Reading) -> tuple[Floats, Floats]:
     return edges, (np.nan_to_num(rates) if as_zero else rates) * table.scale
 
 
-def _burstiness(counts: Floats, profile: Floats, volumes: Floats) -> tuple[float, float]:
-    """The scv and its standard error, from differences between neighbouring intervals, which slow swings leave alone."""
+def _burstiness(counts: Floats, profile: Floats, volumes: Floats, notices: list[str]) -> tuple[float, float]:
+    """The scv and its standard error, from steps between neighbouring intervals, which slow swings leave alone."""
     days = len(counts)
     if days > 1:
         expected, observers = volumes[:, None] * profile, (~np.isnan(counts)).sum(axis=0)
@@ -114,19 +113,20 @@ def _burstiness(counts: Floats, profile: Floats, volumes: Floats) -> tuple[float
         return 1.0, math.nan
     weights = np.minimum(means, 20)  # an interval that is nearly always empty says little
 
-    def scv_for(dispersion: float) -> float:
-        def gap(scv: float) -> float:
-            return (
-                float(np.average(2 * _dispersion(scv, means) - _dispersion(scv, 2 * means), weights=weights))
-                - dispersion
-            )
+    # Past some burstiness the bursts outlast an interval and look like slow swings, so only the rising part counts.
+    scvs = np.geomspace(0.01, 1e3, 201)
+    shown = [np.average(2 * _dispersion(scv, means) - _dispersion(scv, 2 * means), weights=weights) for scv in scvs]
+    rising = int(np.argmax(shown)) + 1
 
-        return 0.01 if gap(0.01) > 0 else 1e4 if gap(1e4) < 0 else float(brentq(gap, 0.01, 1e4))
+    def scv_for(dispersion: float) -> float:
+        return float(np.interp(dispersion, shown[:rising], scvs[:rising]))
 
     dispersion = float(np.average(squares, weights=weights))
-    spread = (
-        math.sqrt(1.5 * np.sum((weights * (squares - dispersion)) ** 2)) / weights.sum()
-    )  # neighbours share a count
+    if dispersion >= shown[rising - 1]:
+        notices.append("the counts vary more than any `scv` can make them, as when customers come in groups")
+        return scv_for(dispersion), 0.0
+    # Neighbouring differences share a count, which adds half again to the variance.
+    spread = math.sqrt(1.5 * np.sum((weights * (squares - dispersion)) ** 2)) / weights.sum()
     return scv_for(dispersion), (scv_for(dispersion + spread) - scv_for(dispersion - spread)) / 2
 
 
@@ -155,4 +155,4 @@ def _starter(
     timing = {"time_unit": "hour", "start": clock.label(edges[0], seconds=not on_minutes)} if is_clock else {}
     minutes = round((edges[-1] - edges[0]) * 60)
     horizon = f"{minutes} min" if on_minutes and minutes % 30 else float(f"{edges[-1] - edges[0]:.12g}")
-    return Network(**timing, horizon=horizon, nodes={"queue": node})
+    return Network.model_validate({**timing, "horizon": horizon, "nodes": {"queue": node}})

@@ -43,7 +43,7 @@ class Search:
             step = step * 2
 
     def _raised(self, roster: Ints) -> tuple[Ints, Floats]:
-        """Add servers where the target is missed; where no more are allowed, to the nearest intervals that take them."""
+        """Add servers where the target is missed; if no more are allowed there, then nearby."""
         rounds = 0
         while (misses := (slack := self.slack(roster)) < 0).any():
             has_room = roster < self.most

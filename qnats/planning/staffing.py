@@ -213,8 +213,10 @@ class _Planner:
                 for key, each in achieved(roster)[name].items()
             )
             raise QnatsError(
-                f"the target is out of reach from {clock.label(self.edges[k])} to {clock.label(self.edges[k + 1])}: even with "
-                f"the most servers allowed, {most[node, k]:,}, on duty throughout, {reached}. Raise `max_servers`, or ease the target",
+                f"the target is out of reach from {clock.label(self.edges[k])} to {clock.label(self.edges[k + 1])}: "
+                "even with "
+                f"the most servers allowed, {most[node, k]:,}, on duty throughout, {reached}. Raise `max_servers`, or "
+                "ease the target",
                 ("nodes", name),
             )
         return dict(zip(group, roster, strict=True))
@@ -251,7 +253,10 @@ class _Planner:
             labels = [clock.label(start).removesuffix(" +1d")[-5:] for start in starts]
             times = labels if np.allclose([clock.instant(label) for label in labels], starts, rtol=1e-12) else times
         return network.with_nodes(
-            {name: {"servers": Steps(times=times, values=each.tolist())} for name, each in servers.items()}
+            {
+                name: {"servers": Steps(times=tuple(times), values=tuple(each.tolist()))}
+                for name, each in servers.items()
+            }
         )
 
     def _upstream_part(self, names: list[str]) -> Network:

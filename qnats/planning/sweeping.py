@@ -90,7 +90,8 @@ def _scenarios(changes: Any) -> list[Mapping[str, Any]]:
         changes = [dict(zip(changes, values, strict=True)) for values in itertools.product(*axes)]
     if not isinstance(changes, Sequence) or not changes or not all(isinstance(each, Mapping) for each in changes):
         raise QnatsError(
-            f'{shown(changes)} holds no scenarios. Give a grid, such as {{"demand": ["+0%", "+10%"]}}, or a list of changes'
+            f'{shown(changes)} holds no scenarios. Give a grid, such as {{"demand": ["+0%", "+10%"]}}, or a list of '
+            "changes"
         )
     return [{str(key): value for key, value in each.items()} for each in changes]
 

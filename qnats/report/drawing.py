@@ -1,6 +1,7 @@
 """A drawing of the network, coloured by congestion."""
 
 import textwrap
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -45,9 +46,10 @@ def draw_network(result: Result, path: PathLike | None = None) -> Figure:
 
 def _layers(graph: "nx.DiGraph[str]") -> dict[str, Floats]:
     """Each node a column to the right of its feeders, and level with the middle of those that it feeds."""
-    entry, rooted = object(), nx.DiGraph(graph)
-    rooted.add_edges_from((entry, name) for name in sorted(graph, key=lambda name: graph.in_degree(name) > 0))  # type: ignore[misc]
-    order = list(nx.dfs_postorder_nodes(rooted, entry))[-2::-1]  # type: ignore[arg-type]
+    entry: Any = object()
+    rooted: nx.DiGraph[Any] = nx.DiGraph(graph)
+    rooted.add_edges_from((entry, name) for name in sorted(graph, key=lambda name: graph.in_degree(name) > 0))
+    order: list[str] = list(nx.dfs_postorder_nodes(rooted, entry))[-2::-1]
     rank = {name: index for index, name in enumerate(order)}
     depth: dict[str, int] = {}
     children: dict[str | None, list[str]] = {}
@@ -81,7 +83,8 @@ def _draw_boxes(
         boxes[name] = axes.text(
             x, y, "\n".join(lines), ha="center", va="center", bbox=box, color="white" if fill[1] < 0.35 else "black"
         )
-    for origin, target, share in graph.edges(data="weight"):
+    for origin, target in graph.edges:
+        share = graph[origin][target]["weight"]
         if origin != target:
             start, end = places[origin], places[target]
             steps = end[0] - start[0]
@@ -142,8 +145,10 @@ def _draw_dots(
     names = sorted(graph, key=lambda name: queues.get(name, 0))
     heat, size = np.array([queues.get(name, 0) for name in names]), float(np.clip(14_000 / len(graph), 3, 90))
     sizes = size * (1 + 4 * heat / max(heat.max(), 5))
+    x, y = np.array([points[name] for name in names]).T
     axes.scatter(
-        *np.array([points[name] for name in names]).T,
+        x,
+        y,
         s=sizes,
         c=colours.to_rgba(heat),
         edgecolors=_INK,

@@ -51,7 +51,7 @@ def csv_text(frame: "DataFrame") -> str:
         return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
 
     guarded = frame.apply(lambda column: column if column.dtype.kind in "biuf" else column.map(as_text))
-    return guarded.rename(columns=as_text).to_csv(index=False, lineterminator="\n", float_format="%.10g")
+    return str(guarded.rename(columns=as_text).to_csv(index=False, lineterminator="\n", float_format="%.10g"))
 
 
 def write_csv(path: PathLike, text: str) -> None:

@@ -113,10 +113,10 @@ def method_line(result: Result) -> str:
 
 
 def closing_lines(result: Result) -> list[str]:
-    return [line for line in (*_totals_line(result).splitlines(), _target_line(result), method_line(result)) if line]
+    return [line for line in (*_totals_lines(result), _target_line(result), method_line(result)) if line]
 
 
-def _totals_line(result: Result) -> str:
+def _totals_lines(result: Result) -> list[str]:
     totals = result.totals
     start = f"{amount(totals.initial)} at the start, " if totals.initial else ""
     ends = [
@@ -126,7 +126,10 @@ def _totals_line(result: Result) -> str:
         (totals.remaining, "still inside"),
     ]
     outcomes = ", ".join(f"{amount(count)} {label}" for count, label in ends if count >= 0.005 or label == "served")
-    return f"Customers: {start}{amount(totals.arrivals)} arrive; {outcomes}.\nMean time inside, up to the horizon: {result.clock.span(totals.time_in_network)}."
+    return [
+        f"Customers: {start}{amount(totals.arrivals)} arrive; {outcomes}.",
+        f"Mean time inside, up to the horizon: {result.clock.span(totals.time_in_network)}.",
+    ]
 
 
 def _target_line(result: Result) -> str:

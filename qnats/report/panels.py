@@ -49,9 +49,13 @@ def node_panels(node: NodeResult, clock: Clock) -> list[Panel]:
     def lines(**metrics: str) -> dict[str, Floats]:
         return {label: node.series(metric) for label, metric in metrics.items() if metric in node.metrics}
 
-    band = node.trace and (
-        node.trace.present.quantile(0.1).astype(float),
-        node.trace.present.quantile(0.9).astype(float),
+    band = (
+        (
+            node.trace.present.quantile(0.1).astype(float),
+            node.trace.present.quantile(0.9).astype(float),
+        )
+        if node.trace
+        else None
     )
     capacity = (
         {"capacity": station.servers(times) * station.service_rate(times)} if station.servers.peak < UNLIMITED else {}

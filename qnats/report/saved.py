@@ -129,10 +129,11 @@ def _result(document: dict[str, Any], state: dict[str, Any]) -> Result:
 
 
 def _node(state: dict[str, Any], samples: Any, picks: Any) -> NodeResult:
-    curves = {key: Curve(*state["curves"][key]) for key in _CURVES}
+    curves: dict[str, Any] = {key: Curve(*state["curves"][key]) for key in _CURVES}
     station, trace = Station(**state["station"], **curves, source=Source.silent(samples[-1]), routes={}), None
     if state["trace"]:
-        present, found, arrival_rate = Distribution(**state["trace"][0]), *state["trace"][1:]
+        bands, found, arrival_rate = state["trace"]
+        present = Distribution(**bands)
         trace = NodeTrace(present, Distribution(**found) if found else present, arrival_rate, state["counts"])
         trace.check(len(samples))
     return NodeResult(

@@ -71,7 +71,7 @@ class CountMoments:
         """The mean count from the start of the SMI to the end of each FMI: the partner of `variances`."""
         total = self.means.cumsum()
         before = (total - self.means)[self.cuts[:-1]]
-        return np.maximum(total - before.repeat(self.cuts[1:] - self.cuts[:-1]), 0)
+        return np.asarray(np.maximum(total - before.repeat(self.cuts[1:] - self.cuts[:-1]), 0))
 
     def windows(self, share: float = 1.0) -> tuple[Floats, Floats]:
         """For each SMI, the count's mean and variance over its first `share`, to the nearest FMI."""

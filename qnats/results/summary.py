@@ -65,7 +65,7 @@ def weighted(node: NodeResult, metric: str, edges: Floats) -> Floats:
     average = np.clip(
         ratio(total(values[:-1] * (1 - lean) + values[1:] * lean), people, np.nan), values.min(), values.max()
     )
-    return np.where((total(1.0 * (endless[:-1] & endless[1:])) > 1e-9 * people) & (people > 0), np.inf, average)
+    return np.where((total((endless[:-1] & endless[1:]).astype(float)) > 1e-9 * people) & (people > 0), np.inf, average)
 
 
 def peak_queue(node: NodeResult) -> tuple[float, float]:

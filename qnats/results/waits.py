@@ -4,10 +4,10 @@ import numpy as np
 
 from qnats.arrays import Floats, Ints
 from qnats.model.station import Station
-from qnats.numerics.wait_quantiles import line_ahead, wait_quantiles
-from qnats.numerics.waiting import expected_outcomes
 from qnats.numerics.advance import check_status, new_control
 from qnats.numerics.curves import FIRST_SOURCE_CURVE, pack_curves
+from qnats.numerics.wait_quantiles import line_ahead, wait_quantiles
+from qnats.numerics.waiting import expected_outcomes
 from qnats.results.trace import Distribution
 
 _NEGLIGIBLE = 1e-7  # a chance of waiting for ever that is too small to make the mean infinite

@@ -58,7 +58,8 @@ def cell_place(column: "pd.Series[Any]", flags: Any) -> str:
     """Names the first flagged cell."""
     first = int(np.argmax(flags))
     cell = column.iloc[first]
-    return f"in row {column.index[first]}, {shown(cell if isinstance(cell, str) else float(cell))} under {shown(column.name)}"
+    text = shown(cell if isinstance(cell, str) else float(cell))
+    return f"in row {column.index[first]}, {text} under {shown(column.name)}"
 
 
 def _decimal_mark(
@@ -77,6 +78,7 @@ def _decimal_mark(
         code, cell = doubtful[0]
         raise QnatsError(
             f"{cell_place(column, codes == code)} could be {cell.replace(',', '').replace('.', '')} or a number near "
-            f'{round(float(cell.replace(",", ".")))}. Say which mark is the decimal one: `decimal: "."` or `decimal: ","`'
+            f'{round(float(cell.replace(",", ".")))}. Say which mark is the decimal one: `decimal: "."` or `decimal: '
+            '","`'
         )
     return "."

@@ -49,7 +49,8 @@ def intervals(rows: Rows, length: float | None, repeats: str | None, are_counts:
     table = table.sort_values("start", kind="stable")
     if repeats is None and (repeated := table[table["start"].duplicated(keep=False)]).size:
         raise QnatsError(
-            f"rows {repeated['row'].iloc[0]} and {repeated['row'].iloc[1]} are both for {time_label(rows, repeated['start'].iloc[0])}. "
+            f"rows {repeated['row'].iloc[0]} and {repeated['row'].iloc[1]} are both for "
+            f"{time_label(rows, repeated['start'].iloc[0])}. "
             "Pick rows with `where`, or combine them with `repeats`: sum, mean, first or last"
         )
     groups = table.groupby("start")
@@ -91,7 +92,7 @@ def binned(rows: Rows, length: float) -> Profile:
     if rows.values is not None:
         means = pd.Series(rows.values).groupby(slots).mean()
         return Profile(
-            means.index.to_numpy(float) * length, (means.index.to_numpy(float) + 1) * length, means.to_numpy(float)
+            means.index.to_numpy(float) * length, (means.index.to_numpy(float) + 1) * length, np.array(means, float)
         )
     spans = pd.Series(slots).groupby(rows.starts // DAY if rows.is_clock else 0 * slots).agg(["min", "max"])
     if (spans["max"] - spans["min"]).sum() > MAX_INTERVALS:

@@ -117,7 +117,8 @@ class Columns:
         if len(numeric) != 1:
             options = f": {_listed(numeric or others)}" if others else ""
             raise QnatsError(
-                f"say which column holds the values, with `value`{options}. If each row is one customer, give `kind: log`"
+                f"say which column holds the values, with `value`{options}. If each row is one customer, give `kind: "
+                "log`"
             )
         return numeric[0]
 
@@ -131,7 +132,7 @@ class Columns:
         ends = [name for name in self._of_kind("moment", "clock") if _END_HEADER.fullmatch(folded(name))]
         return (self._stamps(ends[0], True).seconds - seconds) % DAY if len(ends) == 1 else lengths
 
-    def _check_present(self, name: str, times: Floats) -> None:
+    def _check_present(self, name: str, times: Any) -> None:
         if (missing := np.isnan(times)).any():
             raise QnatsError(
                 f"{cell_place(self.sheet.cells[name], missing)} gives no time. Fill it in, or remove the row"

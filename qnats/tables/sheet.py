@@ -38,9 +38,7 @@ class Sheet:
 
     def column(self, name: str) -> str:
         """The header that `name` means, whatever its case and spacing."""
-        matches = [header for header in self.cells if header == name] or [
-            h for h in self.cells if folded(h) == folded(name)
-        ]
+        matches = [name] if name in self.cells else [str(each) for each in self.cells if folded(each) == folded(name)]
         if len(matches) != 1:
             raise QnatsError(f"there is no single column {shown(name)}. {choices(name, self.cells.columns)}")
         return str(matches[0])
@@ -205,7 +203,8 @@ def _tidied(cells: pd.DataFrame) -> pd.DataFrame:
     spilled = body.iloc[:, -1] != ""
     if len(header) > 1 and not header[-1] and spilled.any():
         raise QnatsError(
-            f"row {spilled.idxmax()} has more cells than the header. Quote numbers that hold the delimiter, or name the last column"
+            f"row {spilled.idxmax()} has more cells than the header. Quote numbers that hold the delimiter, or name "
+            "the last column"
         )
     if (body := _without_totals(body)).empty:
         raise QnatsError("the table has a header but no rows. Add its data")

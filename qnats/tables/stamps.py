@@ -13,14 +13,15 @@ from qnats.errors import QnatsError
 from qnats.tables.numbers import BLANKS, cell_place
 from qnats.units import DAY, clock_seconds
 
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
-_WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday".split()
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 _WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?"
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _DAY = r"\d{1,2}(?:st|nd|rd|th)?"
 _DATED = re.compile(
     rf"(?:(?P<weekday>{_WEEKDAY}),?\s*)?"
-    rf"(?P<date>\d{{4}}[-/.]\d\d?[-/.]\d\d?|(?:19|20)\d{{6}}(?!\d)|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{{4}}|\d\d)(?![\d.:])|\d\d?/\d\d?(?![\d/])"
+    rf"(?P<date>\d{{4}}[-/.]\d\d?[-/.]\d\d?|(?:19|20)\d{{6}}(?!\d)|\d\d?[-/.] ?\d\d?[-/.] "
+    rf"?(?:\d{{4}}|\d\d)(?![\d.:])|\d\d?/\d\d?(?![\d/])"
     rf"|{_DAY}\.?[- ]{_MONTH}[-, ]+(?:\d{{4}}|\d\d)(?![\d:])|{_MONTH} {_DAY},? \d{{4}})?[t,\s]*(?P<rest>.*)"
 )
 _ZONE = re.compile(r"(?<=\d)\s*(?:z|utc|gmt)$|(?<=:\d\d)(?:\+\d\d(?::?\d\d)?)$")

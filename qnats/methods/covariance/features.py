@@ -20,7 +20,7 @@ def place_knots(probabilities: Floats, lowest: int, servers: float, capacity: in
     reach = int(spread + 6)
     low, high = max(low - reach, 0), min(high + reach, max(capacity, 1))
     knots = [low, high]
-    wanted = [(servers, 1), (capacity - 1, 1), (servers + 2, 1)]
+    wanted: list[tuple[float, float]] = [(servers, 1), (capacity - 1, 1), (servers + 2, 1)]
     wanted += [(level, 1 + 0.3 * spread) for level in quantiles]
     wanted += [(level, 1 + 0.3 * spread) for level in (servers + 8, servers - 2, servers + 4, servers - 1)]
     for level, gap in wanted:

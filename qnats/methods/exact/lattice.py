@@ -111,7 +111,7 @@ class Lattice:
         marginals = [Marginal(state.sum(axis=0), rates[MAIN] @ state)]
         for node in range(1, len(self.stations)):
             flow = rates[node] * rows + self.stations[MAIN].routes.get(node, 0) * main_output
-            marginals.append(Marginal(np.bincount(self.levels[node], rows), np.bincount(self.levels[node], flow)))
+            marginals.append(Marginal(*(np.bincount(self.levels[node], each).astype(float) for each in (rows, flow))))
         return marginals
 
     def covariances(self, state: Floats) -> Floats:

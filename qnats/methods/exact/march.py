@@ -89,7 +89,7 @@ class March:
 
 def _counts(station: Station, spent: Marginal, lowest: int, values: Floats) -> list[float]:
     levels = lowest + np.arange(len(spent.present))
-    present, busy = spent.present @ levels, spent.present @ np.minimum(levels, values[SERVERS])
+    present, busy = float(spent.present @ levels), spent.present @ np.minimum(levels, values[SERVERS])
     lost = spent.arriving[-1] * (levels[-1] == station.capacity)
     return [spent.arriving.sum(), lost, values[SERVICE] * busy, values[ABANDONMENT] * (present - busy), present, busy]
 

@@ -1,6 +1,7 @@
 """The exact method as a plugin part, with its limits."""
 
 import math
+from dataclasses import replace
 from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from qnats.methods.exact.march import March
 from qnats.methods.joint import Progress, explicit_steps, solve_parts
 from qnats.model.curve import Curve
 from qnats.model.source import Source
-from qnats.model.station import NO_CAPACITY, Station
+from qnats.model.station import NO_CAPACITY
 from qnats.numerics.advance import implicit_cost
 from qnats.numerics.graph import subnetwork
 from qnats.numerics.stepping import STAGES
@@ -98,7 +99,7 @@ def _likely_top(problem: Problem, node: int) -> int:
     """How full a node gets if it is fed by Poisson arrivals at the fluid's rate, with a margin."""
     station, fluid = problem.stations[node], problem.fluid
     source = Source.renewal(Curve.lines(fluid.times, fluid.arrivals[node]), 1)
-    alone = Station(**vars(station) | {"source": source, "routes": {}})
+    alone = replace(station, source=source, routes={})
     return min(int(solve_alone(alone, fluid.times).present.quantile(1 - 1e-8).max()) + 2, station.capacity)
 
 

@@ -41,7 +41,9 @@ class Experiment:
         wanted = max(
             min(self.replications // 32, 64), 16, self.replications * expected_events(self.problem) / _MOST_EVENTS
         )
-        return np.diff(np.linspace(0, self.replications, int(min(wanted, self.replications)) + 1).astype(np.int64))
+        return np.diff(np.linspace(0, self.replications, int(min(wanted, self.replications)) + 1).round()).astype(
+            np.int64
+        )
 
     @cached_property
     def _schedule(self) -> events.Schedule:

@@ -17,7 +17,7 @@ from qnats.numerics.packed import PackedNetwork
 def covariance_rows(
     network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats, environment: int, node: int
 ) -> float:
-    """Fill the node's rows of X, and row[0] with the covariance of its routed arrival rate. Returns that rate's mean."""
+    """Fill the node's rows of X, and row[0] with the covariance of its routed arrival rate. Returns its mean."""
     nodes, inward, total = layout.nodes, network.inward, layout.size
     first, size = nodes[node, ids.FEATURE], nodes[node, ids.FEATURES]
     matrix = layout.matrix_start + environment * total * total

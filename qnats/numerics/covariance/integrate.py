@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-
 from qnats.arrays import Floats
 from qnats.numerics import stepping
 from qnats.numerics.compile import at, kernel, leaf
@@ -43,7 +42,7 @@ def integrate(
     until: float,
     steps: int,
 ) -> int:
-    """Take up to `steps` steps from clock[TIME], pausing at `until`. `placed` says what each node's knots were chosen for."""
+    """Take up to `steps` steps from clock[TIME], pausing at `until`. `placed` says what the knots were chosen for."""
     samples, first_sample, probabilities = record.samples, int(clock[SAMPLE]), layout.matrix_start
     for _ in range(steps):
         t, sample = clock[TIME], int(clock[SAMPLE])
