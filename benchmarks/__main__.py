@@ -1,0 +1,20 @@
+"""Run the named benchmarks, or all but the slow `random`, and print their tables as Markdown."""
+
+import importlib
+import sys
+
+BENCHMARKS = {
+    "speed": "speed.speed",
+    "scale": "speed.scale",
+    "peers": "peers.peers",
+    "methods": "accuracy.methods",
+    "fitters": "accuracy.fitters",
+    "closure": "accuracy.closure",
+    "random": "accuracy.random_networks",
+}
+
+if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
+    sys.exit(f"There is no benchmark {unknown.pop()!r}. Known: {', '.join(BENCHMARKS)}")
+for name in sys.argv[1:] or list(BENCHMARKS)[:-1]:
+    module, function = BENCHMARKS[name].split(".")
+    getattr(importlib.import_module(f"benchmarks.{module}"), function)()

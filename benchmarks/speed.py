@@ -1,0 +1,100 @@
+"""Speed and scale."""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from helpers import ROOT, reference_cases, scores
+
+import qnats
+from benchmarks.measure import in_units, once, table, timed, unit
+from benchmarks.networks import bank_day, binary_tree, chain
+
+PAPER = {"smi": 2, "fmi": 0.02, "fitter_options": {"m1": 4, "m2": 1}, "times": np.arange(2, 21, 2)}
+
+
+def process(*arguments, **environment):
+    return subprocess.run([sys.executable, *arguments], cwd=ROOT, check=True, capture_output=True, env=os.environ | environment)
+
+
+def speed():
+    table(f"Speed (B = {unit():.2f} s)", ["What", "Measured", "Target"], _speed_rows())
+
+
+def _speed_rows():
+    example = qnats.example("example-1")
+    seconds = timed(lambda: qnats.analyze(example, **PAPER), 20)[0]
+    yield "Example 1, decomposition with the paper's settings", f"B/{unit() / seconds:.0f}", "B/100"
+    yield "Example 1, exact", in_units(timed(lambda: qnats.analyze(example, "exact"))[0]), "1 B"
+    ours = timed(lambda: process("-m", "qnats", "analyze", "networks/example-1.yaml"))[0]
+    plain = timed(lambda: process("benchmarks/plain_scipy.py"))[0]
+    yield "`qnats analyze` on Example 1 over plain SciPy, as whole processes", f"{ours / plain:.2f}", "1"
+    times, gains = [], []
+    for case in reference_cases():
+        seconds, errors = timed(lambda case=case: scores(*case, "covariance"), 2)
+        sampling, sampled = timed(lambda case=case: qnats.analyze(case[0], "simulate", replications=4000), 1)
+        # An estimate is off by 0.8 standard errors on average, and those fall with the root of the replications.
+        times.append(seconds)
+        gains.append(sampling * (0.8 * sampled.details["precision"] / errors[0]) ** 2 / seconds)
+    yield "Covariance, median reference network", f"B/{unit() / np.median(times):.0f}", "B/20"
+    yield "Simulation to the same error over covariance, median", f"{np.median(gains):.0f} times", "10 times"
+    fifty = binary_tree(50)
+    yield "Covariance, 50 nodes", in_units(timed(lambda: qnats.analyze(fifty, "covariance"), 1)[0]), "3 B"
+    bank = bank_day()
+    yield "A bank's day, with its waits and service level", in_units(timed(lambda: qnats.analyze(bank).summary())[0]), "1 B"
+    yield "Its half-hour roster", in_units(once(lambda: qnats.staff(bank, interval=30, service_level=0.8))[1]), "15 B"
+    with tempfile.TemporaryDirectory() as folder:
+        seconds = once(lambda: process("-m", "qnats", "analyze", "networks/treatment-centre.yaml", NUMBA_CACHE_DIR=folder))[1]
+    yield "The first run, which compiles", f"{in_units(seconds)} ({seconds:.0f} s)", "60 s"
+
+
+def scale():
+    table(f"Scale (B = {unit():.2f} s)", ["What", "Measured", "Target"], _scale_rows())
+
+
+def _scale_rows():
+    tree, building = once(lambda: binary_tree(1000))
+    default, single = (timed(lambda workers=workers: qnats.analyze(tree, workers=workers), 2)[0] for workers in (2, 1))
+    yield "A tree of 1,000 nodes", in_units(default), "3 B"
+    yield "Building and checking it, with a formula at each node", in_units(building), ""
+    yield "One core over two", f"{single / default:.2f}", "1.6"
+    seconds, gibibytes = map(float, process("-m", "benchmarks.speed").stdout.split())
+    yield "10,000 nodes over 1,000", f"{seconds / default:.1f}", "12"
+    yield "Their peak memory, keeping everything", f"{gibibytes:.2f} GiB", "2 GiB"
+    long = chain(2000)
+    yield "A chain of 2,000 nodes", in_units(once(lambda: qnats.analyze(long))[1]), ""
+    for method, nodes in (("decomposition", 31), ("covariance", 7)):
+        networks = [binary_tree(nodes, *each) for each in ((24, 500), (240, 500), (24, 5000))]
+        base, longer, roomier = (timed(lambda each=each, method=method: qnats.analyze(each, method))[0] for each in networks)
+        yield f"Ten times the horizon, {method}", f"{longer / base:.1f}", "12"
+        yield f"Ten times an unreached capacity, {method}", f"{roomier / base:.2f}", "1.5"
+    costs = [_cost_per_customer(nodes) for nodes in (10, 1000)]
+    yield "Simulation's cost per customer, 1,000 nodes over 10", f"{costs[1] / costs[0]:.1f}", "well below 100"
+    logs = [_read_log(rows) for rows in (100_000, 1_000_000)]
+    yield "A log of a million rows", f"{in_units(logs[1])}, {logs[1] / logs[0]:.1f} times a tenth of it", "about 10 times"
+
+
+def _cost_per_customer(nodes):
+    tree = binary_tree(nodes)
+    seconds, result = once(lambda: qnats.analyze(tree, "simulate", replications=200_000 // nodes, nodes=[0]))
+    return seconds / result.totals.arrivals / result.details["replications"]
+
+
+def _read_log(rows):
+    moments = pd.Timestamp("2025-01-01") + pd.to_timedelta(np.random.default_rng(0).integers(0, 30 * rows, rows), "s")
+    with tempfile.TemporaryDirectory() as folder:
+        pd.DataFrame({"arrived": moments, "desk": "east"}).to_csv(Path(folder) / "log.csv", index=False)
+        node = {"service_rate": 200, "arrivals": {"file": Path(folder) / "log.csv", "kind": "log", "average": "day"}}
+        return once(lambda: qnats.Network(time_unit="hour", horizon=24, nodes={"desk": node}))[1]
+
+
+if __name__ == "__main__":  # in a process of its own, so that the peak memory is this tree's
+    qnats.analyze(binary_tree(100))
+    large = binary_tree(10_000)
+    took = once(lambda: qnats.analyze(large, workers=2))[1]
+    print(took, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20))
