@@ -15,7 +15,9 @@ def _spread(errors):
 
 
 def _scored(method, **options):
-    return zip(*(timed(lambda case=case: scores(*case, method, **options), 1) for case in reference_cases()), strict=True)
+    return zip(
+        *(timed(lambda case=case: scores(*case, method, **options), 1) for case in reference_cases()), strict=True
+    )
 
 
 def methods():
@@ -32,28 +34,60 @@ def methods():
     nodes = {k: {"service_time": 0.6, "routes": {k + 1: 1}} for k in range(8)} | {8: {"service_time": 0.9}}
     nodes[0]["arrivals"] = {"rate": 1, "scv": 8}
     result = qnats.analyze(qnats.Network(horizon=8000, nodes=nodes), "covariance", times=[8000])
-    table("Nine in series", ["Node", *map(str, range(1, 10))], [["Mean wait", *(f"{node.wait_mean[0]:.2f}" for node in result.values())]])
+    table(
+        "Nine in series",
+        ["Node", *map(str, range(1, 10))],
+        [["Mean wait", *(f"{node.wait_mean[0]:.2f}" for node in result.values())]],
+    )
 
 
 def fitters():
     qnats.load_plugin(ROOT / "plugins" / "my_fitter.py")
-    is_bursty = [any(node.arrivals and node.arrivals.scv > 1 for node in case[0].nodes.values()) for case in reference_cases()]
+    is_bursty = [
+        any(node.arrivals and node.arrivals.scv > 1 for node in case[0].nodes.values()) for case in reference_cases()
+    ]
     rows = []
     for fitter in ("meco", "mmpp", "bursts", "poisson"):
         times, errors = _scored("decomposition", fitter=fitter)
-        rows.append([f"`{fitter}`", *_spread(errors), *_spread(np.array(errors)[is_bursty])[:2], in_units(np.median(times))])
+        rows.append(
+            [f"`{fitter}`", *_spread(errors), *_spread(np.array(errors)[is_bursty])[:2], in_units(np.median(times))]
+        )
     table("Fitters", ["Fitter", *HEADINGS, "Bursty, mean: median", "worst", "Median time"], rows)
 
 
 def closure():
     rows = []
-    for servers, patience in [(10, 1), (100, 1), (100, 5), (100, None), (1000, 1), (1000, 5), (1000, None), (10_000, 1)]:
+    for servers, patience in [
+        (10, 1),
+        (100, 1),
+        (100, 5),
+        (100, None),
+        (1000, 1),
+        (1000, 5),
+        (1000, None),
+        (10_000, 1),
+    ]:
         arrivals = {"rate": f"{0.95 * servers} * (1 + 0.2 * sin(t / 2))", "scv": 2}
         network = lone(24, servers=servers, patience=patience, arrivals=arrivals)
-        (slow, truth), (fast, result) = (timed(lambda s=s, n=network: qnats.analyze(n, solver=s), 1) for s in ("moments", "closure"))
-        errors = [f"{error(getattr(result['a'], key), getattr(truth['a'], key)):.2%}" for key in ("mean", "std", "queue_mean")]
-        rows.append([f"{servers:,}", patience or "unlimited", *errors, "yes" if result.warnings else "no", in_units(fast), in_units(slow)])
-    table("The closure solver", ["Servers", "Patience", "Mean", "Std", "Queue", "Warns", "Its time", "Built-in's"], rows)
+        (slow, truth), (fast, result) = (
+            timed(lambda s=s, n=network: qnats.analyze(n, solver=s), 1) for s in ("moments", "closure")
+        )
+        errors = [
+            f"{error(getattr(result['a'], key), getattr(truth['a'], key)):.2%}" for key in ("mean", "std", "queue_mean")
+        ]
+        rows.append(
+            [
+                f"{servers:,}",
+                patience or "unlimited",
+                *errors,
+                "yes" if result.warnings else "no",
+                in_units(fast),
+                in_units(slow),
+            ]
+        )
+    table(
+        "The closure solver", ["Servers", "Patience", "Mean", "Std", "Queue", "Warns", "Its time", "Built-in's"], rows
+    )
 
 
 def random_networks(count=300, replications=30_000):
@@ -62,12 +96,20 @@ def random_networks(count=300, replications=30_000):
         network = random_network(seed, spread=1 + seed % 3)
         times = np.linspace(0, network.duration, 49)[1:]
         truth = qnats.analyze(network, "simulate", replications=replications, seed=seed, times=times)
-        noise = [[0.8 * node.standard_error(key).sum() / getattr(node, key).sum() for key in ("mean", "std")] for node in truth.values()]
+        noise = [
+            [0.8 * node.standard_error(key).sum() / getattr(node, key).sum() for key in ("mean", "std")]
+            for node in truth.values()
+        ]
         errors["noise alone"][seed] = np.max(noise, axis=0)
         for method in ("covariance", "decomposition"):
             result = qnats.analyze(network, method, times=times)
             assert all(node.distribution.min() >= 0 and np.isfinite(node.std).all() for node in result.values())
-            each = [[error(getattr(result[name], key), getattr(truth[name], key)) for key in ("mean", "std")] for name in truth]
+            each = [
+                [error(getattr(result[name], key), getattr(truth[name], key)) for key in ("mean", "std")]
+                for name in truth
+            ]
             errors[method][seed] = np.max(each, axis=0)
-    rows = [[name, *_spread(list(each.values())), *np.argmax(list(each.values()), axis=0)] for name, each in errors.items()]
+    rows = [
+        [name, *_spread(list(each.values())), *np.argmax(list(each.values()), axis=0)] for name, each in errors.items()
+    ]
     table(f"{count} random networks", ["Method", *HEADINGS, "Worst seed: mean", "std"], rows)

@@ -35,4 +35,6 @@ def bank_day():
     counts = np.random.default_rng(0).poisson(shape * 41_257 / shape.sum())
     calls = {"times": (np.arange(169) * 5).tolist(), "values": (counts / 5).tolist()}
     node = {"servers": 250, "service_time": 4, "patience": 5, "arrivals": calls}
-    return qnats.Network(time_unit="minute", start="07:00", horizon=845, nodes={"agents": node}, analysis={"wait_target": "20 s"})
+    return qnats.Network(
+        time_unit="minute", start="07:00", horizon=845, nodes={"agents": node}, analysis={"wait_target": "20 s"}
+    )

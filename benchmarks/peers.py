@@ -36,7 +36,9 @@ def peers():
 def _ours(network, times, needed):
     for method in ("covariance", "decomposition", "exact", "simulate"):
         options = {"replications": needed} if method == "simulate" else {}
-        seconds, result = timed(lambda m=method, o=options: qnats.analyze(network, m, times=times, **o), 1 if options else 5)
+        seconds, result = timed(
+            lambda m=method, o=options: qnats.analyze(network, m, times=times, **o), 1 if options else 5
+        )
         yield f"QNATS {method}" + f", {needed:,} runs" * bool(options), seconds, [node.mean for node in result.values()]
 
 
@@ -82,13 +84,20 @@ def _line_means(network, times, method, has_capacity):
 
     edges = np.linspace(0, network.duration, _SEGMENTS + 1)
     middles, model = (edges[1:] + edges[:-1]) / 2, line.Network("example")
-    source, queues = line.Source(model, "source"), [line.Queue(model, name, line.SchedStrategy.FCFS) for name in network.nodes]
+    source, queues = (
+        line.Source(model, "source"),
+        [line.Queue(model, name, line.SchedStrategy.FCFS) for name in network.nodes],
+    )
     sink, jobs = line.Sink(model, "sink"), line.OpenClass(model, "jobs", 0)
     d0, d1 = network.stations[0].source.matrices(middles)
-    source.setArrival(jobs, line.MAPt(edges, list(d0), list(d1), True) if np.ptp(d0, axis=0).any() else line.MAP(d0[0], d1[0]))
+    source.setArrival(
+        jobs, line.MAPt(edges, list(d0), list(d1), True) if np.ptp(d0, axis=0).any() else line.MAP(d0[0], d1[0])
+    )
     for queue, station in zip(queues, network.stations, strict=True):
         rates = station.service_rate(middles)[:, None, None]
-        queue.setService(jobs, line.MAPt(edges, list(-rates), list(rates), True) if np.ptp(rates) else line.Exp(rates.max()))
+        queue.setService(
+            jobs, line.MAPt(edges, list(-rates), list(rates), True) if np.ptp(rates) else line.Exp(rates.max())
+        )
         queue.setNumberOfServers(int(station.servers(0)))
         if has_capacity:
             queue.setCapacity(station.capacity)

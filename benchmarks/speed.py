@@ -19,7 +19,9 @@ PAPER = {"smi": 2, "fmi": 0.02, "fitter_options": {"m1": 4, "m2": 1}, "times": n
 
 
 def process(*arguments, **environment):
-    return subprocess.run([sys.executable, *arguments], cwd=ROOT, check=True, capture_output=True, env=os.environ | environment)
+    return subprocess.run(
+        [sys.executable, *arguments], cwd=ROOT, check=True, capture_output=True, env=os.environ | environment
+    )
 
 
 def speed():
@@ -46,10 +48,16 @@ def _speed_rows():
     fifty = binary_tree(50)
     yield "Covariance, 50 nodes", in_units(timed(lambda: qnats.analyze(fifty, "covariance"), 1)[0]), "3 B"
     bank = bank_day()
-    yield "A bank's day, with its waits and service level", in_units(timed(lambda: qnats.analyze(bank).summary())[0]), "1 B"
+    yield (
+        "A bank's day, with its waits and service level",
+        in_units(timed(lambda: qnats.analyze(bank).summary())[0]),
+        "1 B",
+    )
     yield "Its half-hour roster", in_units(once(lambda: qnats.staff(bank, interval=30, service_level=0.8))[1]), "15 B"
     with tempfile.TemporaryDirectory() as folder:
-        seconds = once(lambda: process("-m", "qnats", "analyze", "networks/treatment-centre.yaml", NUMBA_CACHE_DIR=folder))[1]
+        seconds = once(
+            lambda: process("-m", "qnats", "analyze", "networks/treatment-centre.yaml", NUMBA_CACHE_DIR=folder)
+        )[1]
     yield "The first run, which compiles", f"{in_units(seconds)} ({seconds:.0f} s)", "60 s"
 
 
@@ -70,18 +78,24 @@ def _scale_rows():
     yield "A chain of 2,000 nodes", in_units(once(lambda: qnats.analyze(long))[1]), ""
     for method, nodes in (("decomposition", 31), ("covariance", 7)):
         networks = [binary_tree(nodes, *each) for each in ((24, 500), (240, 500), (24, 5000))]
-        base, longer, roomier = (timed(lambda each=each, method=method: qnats.analyze(each, method))[0] for each in networks)
+        base, longer, roomier = (
+            timed(lambda each=each, method=method: qnats.analyze(each, method))[0] for each in networks
+        )
         yield f"Ten times the horizon, {method}", f"{longer / base:.1f}", "12"
         yield f"Ten times an unreached capacity, {method}", f"{roomier / base:.2f}", "1.5"
     costs = [_cost_per_customer(nodes) for nodes in (10, 1000)]
     yield "Simulation's cost per customer, 1,000 nodes over 10", f"{costs[1] / costs[0]:.1f}", "well below 100"
     logs = [_read_log(rows) for rows in (100_000, 1_000_000)]
-    yield "A log of a million rows", f"{in_units(logs[1])}, {logs[1] / logs[0]:.1f} times a tenth of it", "about 10 times"
+    yield (
+        "A log of a million rows",
+        f"{in_units(logs[1])}, {logs[1] / logs[0]:.1f} times a tenth of it",
+        "about 10 times",
+    )
 
 
 def _cost_per_customer(nodes):
     tree = binary_tree(nodes)
-    seconds, result = once(lambda: qnats.analyze(tree, "simulate", replications=200_000 // nodes, nodes=[0]))
+    result, seconds = once(lambda: qnats.analyze(tree, "simulate", replications=200_000 // nodes, nodes=[0]))
     return seconds / result.totals.arrivals / result.details["replications"]
 
 

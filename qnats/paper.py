@@ -109,9 +109,10 @@ def meco_moments(means: ArrayLike, alpha: float, m1: int, m2: int) -> MecoMoment
 def fit_meco(moments: CountMoments, m1: int | None = None, m2: int | None = None, max_order: int = 5) -> FittedProcess:
     """The FA, for each SMI. An order left out is chosen so as to match the SMI's first half too (section 5.6).
 
+    Here more phases need only be better by 0.1%, as in the paper's table 9. An analysis asks for 1%.
     The result's `parameters` give m1, m2, alpha and the mean lambda; its `misses`, any target out of reach.
     """
-    return MecoFitter(m1=m1, m2=m2, max_order=max_order).fit_all(moments)
+    return MecoFitter(m1=m1, m2=m2, max_order=max_order, tolerance=0.001).fit_all(moments)
 
 
 def lag_correlation(node: Any, end: float, smi: float) -> Floats:

@@ -1,5 +1,7 @@
 """The command line: parse, call the library, print. The library is imported only once a command runs."""
 
+import gc
+
 import typer
 
 from qnats import __version__
@@ -40,4 +42,9 @@ def _options(
 
 
 def main() -> None:
-    app(prog_name="qnats")
+    # Importing Numba makes many objects and no garbage. Searching them is a fifth of a short run, half of it at exit.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="qnats")
+    finally:
+        gc.freeze()

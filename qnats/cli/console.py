@@ -48,14 +48,9 @@ def reporting_errors(file: Path | None = None) -> Iterator[None]:
 @contextmanager
 def working(label: str) -> Iterator[Callable[[float], None]]:
     """Say so when kernels are compiled, and show a progress bar once the work has taken a while."""
-    from rich.console import Console
-    from rich.progress import Progress
-
     from qnats.numerics.compile import cache_folder, on_compile
 
-    began, has_said = time.monotonic(), False
-    bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
-    task = bar.add_task(label, total=1)
+    began, has_said, bar = time.monotonic(), False, None
 
     def announce() -> None:
         nonlocal has_said
@@ -67,15 +62,22 @@ def working(label: str) -> Iterator[Callable[[float], None]]:
             note(f"Compiling numerical kernels for this machine (under a minute; {later}) ...")
 
     def update(done: float) -> None:
-        bar.update(task, completed=done)
-        if time.monotonic() - began > _BAR_AFTER:
+        nonlocal bar
+        if bar is None and sys.stderr.isatty() and time.monotonic() - began > _BAR_AFTER and done < 1:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            bar = Progress(console=Console(stderr=True), transient=True)
+            bar.add_task(label, total=1)
             bar.start()
+        if bar is not None:
+            bar.update(bar.task_ids[0], completed=done)
 
     try:
         with on_compile(announce):
             yield update
     finally:
-        if bar.live.is_started:
+        if bar is not None:
             bar.stop()
 
 

@@ -11,7 +11,7 @@ from qnats.errors import located
 from qnats.methods.decomposition.solver import solve_alone
 from qnats.methods.threads import in_order
 from qnats.model.source import Source
-from qnats.numerics.stepping import STRIDE
+from qnats.numerics.stepping import STABLE
 from qnats.results.node_result import NodeResult
 from qnats.results.result import Covariances
 from qnats.results.trace import NodeTrace
@@ -58,7 +58,7 @@ def explicit_steps(problem: Problem, part: list[int], combine: Callable[..., Flo
     rates = fluid.arrivals[part] + busy * fluid.service_rate[part] + (levels - busy) * fluid.abandonment_rate[part]
     middles = (fluid.times[1:] + fluid.times[:-1]) / 2
     rates += [_phase_rate(problem.stations[node].source, middles) for node in part]
-    return float(combine(rates, axis=0) @ np.diff(fluid.times) / STRIDE + len(problem.times))
+    return float(combine(rates, axis=0) @ np.diff(fluid.times) / STABLE + len(problem.times))
 
 
 def _phase_rate(source: Source, times: Floats) -> Floats:

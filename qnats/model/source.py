@@ -93,8 +93,13 @@ class Source:
 def equilibrium(generator: Floats) -> Floats:
     """The stationary distribution of a generator, or of each in a stack."""
     scale = np.abs(generator).max(axis=(-1, -2), keepdims=True)
-    system = np.concatenate([generator / np.where(scale > 0, scale, 1), np.ones((*generator.shape[:-1], 1))], axis=-1)
-    return np.maximum(np.linalg.pinv(system)[..., -1, :], 0.0)
+    system = generator / np.where(scale > 0, scale, 1)
+    # π (1 1ᵀ - Q) = 1ᵀ. The tiny shift picks one answer where there are several.
+    ones = np.ones((*generator.shape[:-1], 1))
+    shares = np.maximum(
+        np.linalg.solve(np.swapaxes(system, -1, -2) - 1e-14 * np.eye(ones.shape[-2]) - 1, -ones)[..., 0], 0
+    )
+    return np.asarray(shares / shares.sum(axis=-1, keepdims=True))
 
 
 def long_run_counts(d0: Floats, d1: Floats) -> tuple[float, float, Floats]:

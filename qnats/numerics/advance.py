@@ -13,7 +13,6 @@ from qnats.numerics.band import (
     PAD,
     STEP_AREA,
     Band,
-    flush_tiny,
     level_mass,
     moved_band,
     needed_levels,
@@ -23,25 +22,24 @@ from qnats.numerics.compile import helper, inlined, kernel, leaf
 from qnats.numerics.implicit import factor, solve
 from qnats.numerics.stepping import SCRATCH, STATE, STRIDE, TRIAL, absolute_sum, add_row, copy_row
 
-TOLERANCE = 1e-6  # of each step, in total probability
 EDGE = 1e-9  # the band grows before its last level holds more than this
 MAX_WORK = 3e11  # state updates for one chain: a few minutes
 
-EXPLICIT_STEP, IMPLICIT_STEP, STEPS, WORK, VARIANCE, STATUS = range(6)
+EXPLICIT_STEP, IMPLICIT_STEP, STEPS, WORK, VARIANCE, STATUS, TOLERANCE, REACH = range(8)
 FINE, STALLED, OVERWORKED = range(3)
 
 
 class Control(NamedTuple):
     """What carries over from one interval to the next, and what the last interval added up."""
 
-    figures: Floats  # EXPLICIT_STEP to STATUS
+    figures: Floats  # EXPLICIT_STEP to REACH, which is the longest explicit step that would do now
     averages: Floats  # of each curve over the interval
     pending: Floats  # the step under trial's share of each average, and last of the variance
 
 
-def new_control(curves: int) -> Control:
-    figures = np.zeros(6)
-    figures[[EXPLICIT_STEP, IMPLICIT_STEP]] = np.inf
+def new_control(curves: int, tolerance: float = 1e-6) -> Control:
+    """The tolerance is for each step, in total probability."""
+    figures = np.array([np.inf, np.inf, 0, 0, 0, FINE, tolerance, 0])
     return Control(figures, np.zeros(curves), np.zeros(curves + 1))
 
 
@@ -65,13 +63,12 @@ def advance(chain: Chain, band: Band, control: Control, start: float, end: float
     The band may grow as far as `floor` and `ceiling`. Its OCCUPANCY becomes the integral of the state over time.
     """
     figures, rows, cost = control.figures, chain.rows, implicit_cost(chain.rows)
-    flush_tiny(band.work)
     copy_row(band.work, OCCUPANCY, STATE, 0.0)
     figures[VARIANCE] = 0.0
     for curve in range(len(control.averages)):
         control.averages[curve] = 0.0
     low, high = needed_levels(band, chain.phases, EDGE / 100)
-    done, length = 0.0, end - start
+    done, length = 0.0, end - start if end - start > stepping.INSTANT * end else 0.0
     while done < length and figures[STATUS] == FINE:
         moves = low != band.lowest or high != band.lowest + band.width - 1
         if moves:
@@ -80,18 +77,19 @@ def advance(chain: Chain, band: Band, control: Control, start: float, end: float
         if moves or done == 0:
             begin_interval(chain, band, start)
         set_time(chain, band, start + done)
-        stable = STRIDE / (fastest_rate(chain, band) + 1e-300)
+        stable = stepping.STABLE / (fastest_rate(chain, band) + 1e-300)
         explicit = min(figures[IMPLICIT_STEP], length - done) < cost * stable or rows * band.work.shape[1] > 2e7
         which = EXPLICIT_STEP if explicit else IMPLICIT_STEP
         h = stepping.even_step(length - done, min(stable, figures[which]) if explicit else figures[which])
         for i in range(len(control.pending)):
             control.pending[i] = 0.0
         if explicit:
-            error = _explicit_step(chain, band, control.pending, start + done, h)
+            error = _explicit_step(chain, band, control.pending, start + done, h, figures[TOLERANCE])
             figures[IMPLICIT_STEP] *= 1 + 0.2 / cost  # so that it is tried again, rarely
         else:
-            error = _implicit_step(chain, band, control.pending, start + done, h)
+            error = _implicit_step(chain, band, control.pending, start + done, h) / figures[TOLERANCE]
         figures[which] = stepping.next_step(h, figures[which], error, 5.0 if explicit else 4.0)
+        figures[REACH] = min(stable, figures[EXPLICIT_STEP])
         figures[WORK] += stepping.STAGES * (rows * band.stride + 100) * (1 if explicit else cost)
         if figures[WORK] > MAX_WORK:
             figures[STATUS] = OVERWORKED
@@ -118,7 +116,7 @@ def _note_stage(chain: Chain, band: Band, pending: Floats, vector: int, weight: 
 
 
 @leaf
-def _explicit_step(chain: Chain, band: Band, pending: Floats, t: float, h: float) -> float:
+def _explicit_step(chain: Chain, band: Band, pending: Floats, t: float, h: float, tolerance: float) -> float:
     middle, end, error = PAD + chain.phases * band.stride, PAD + chain.rows * band.stride, 0.0
     for stage in range(stepping.STAGES):
         if stage > 0:
@@ -128,7 +126,7 @@ def _explicit_step(chain: Chain, band: Band, pending: Floats, t: float, h: float
         _note_stage(chain, band, pending, row, h / stepping.STAGES)
         if stage == stepping.JUDGED_AFTER:
             moments = stepping.explicit_error(band.work, middle, end) / (1 + absolute_sum(band.work, row, middle, end))
-            error = (stepping.explicit_error(band.work, PAD, middle) + moments) / TOLERANCE
+            error = (stepping.explicit_error(band.work, PAD, middle) + moments) / tolerance
             if not error <= 1:
                 break
         stepping.after_euler_step(band.work, stage)
@@ -152,7 +150,7 @@ def _implicit_step(chain: Chain, band: Band, pending: Floats, t: float, h: float
             _note_stage(chain, band, pending, TRIAL, h * stepping.SDIRK_WEIGHTS[stage])
     middle, end = PAD + chain.phases * band.stride, PAD + chain.rows * band.stride
     moments = absolute_sum(work, SCRATCH, middle, end) / (1 + absolute_sum(work, TRIAL, middle, end))
-    return (absolute_sum(work, SCRATCH, PAD, middle) + moments) / TOLERANCE
+    return absolute_sum(work, SCRATCH, PAD, middle) + moments
 
 
 @leaf
@@ -161,7 +159,7 @@ def _accept(work: Floats, control: Control, explicit: bool, h: float, length: fl
         stepping.add_explicit_area(work, OCCUPANCY, h)
     else:
         add_row(work, OCCUPANCY, STEP_AREA, 1.0)
-    copy_row(work, STATE, TRIAL, 1.0)
+    stepping.accept_trial(work, work.shape[1])
     for curve in range(len(control.averages)):
         control.averages[curve] += control.pending[curve] / length
     control.figures[VARIANCE] += control.pending[-1]

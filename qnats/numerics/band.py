@@ -74,13 +74,6 @@ def needed_levels(band: Band, phases: int, negligible: float) -> tuple[int, int]
     return (low, high) if high - low + 1 + LANES + band.width // 8 < band.stride else (lowest, highest)
 
 
-@leaf
-def flush_tiny(work: Floats) -> None:
-    """Zero what is about to become subnormal, where arithmetic is many times slower."""
-    for i in range(work.shape[1]):
-        work[STATE, i] = work[STATE, i] if abs(work[STATE, i]) > 1e-60 else 0.0
-
-
 def rows_of(band: Band, vector: int, rows: int) -> Floats:
     """A view of one vector as [row, level - lowest]."""
     return band.work[vector, PAD : PAD + rows * band.stride].reshape(rows, band.stride)[:, : band.width]

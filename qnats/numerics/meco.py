@@ -76,12 +76,12 @@ def _smoothest_alpha(m1: int, m2: int, mean: float) -> float:
 
 
 @leaf
-def _fit_alpha(m1: int, m2: int, mean: float, target: float) -> tuple[float, float]:
+def _fit_alpha(m1: int, m2: int, mean: float, target: float, is_only: bool) -> tuple[float, float]:
     """The upper α whose dispersion is `target`, or else the nearest; and the dispersion it gives."""
     odds = math.sqrt((1 + 1 / m1) / (1 + 1 / m2))
     low = odds / (1 + odds)
     below = dispersion(low, m1, m2, mean) - target
-    if below > 0:
+    if below > 0 and (is_only or below < 0.1 * target):  # far off, another structure will do better
         low = _smoothest_alpha(m1, m2, mean)
         below = dispersion(low, m1, m2, mean) - target
     if below > -1e-7:
@@ -116,7 +116,7 @@ def fit_structures(structures: Ints, windows: Floats, tolerance: float, out: Flo
         mean, target, best = windows[smi, 0], windows[smi, 1], np.inf
         for index in range(len(structures)):
             m1, m2 = structures[index, 0], structures[index, 1]
-            alpha, reached = _fit_alpha(m1, m2, mean, target)
+            alpha, reached = _fit_alpha(m1, m2, mean, target, len(structures) == 1)
             miss = 4 * abs(reached / target - 1) + abs(dispersion(alpha, m1, m2, windows[smi, 2]) / windows[smi, 3] - 1)
             if miss < best - tolerance:
                 best, out[smi, 0], out[smi, 1], out[smi, 2], out[smi, 3] = miss, m1, m2, alpha, reached

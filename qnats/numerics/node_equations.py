@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qnats.arrays import Flags, Floats, Ints
-from qnats.numerics.advance import FINE, STATUS, VARIANCE, Control, advance
+from qnats.numerics.advance import FINE, REACH, STATUS, VARIANCE, Control, advance
 from qnats.numerics.band import BUSY, OCCUPANCY, PAD, WAITING, Band, new_band
 from qnats.numerics.chain import (
     ARRIVAL,
+    COUNT_DEPARTURES,
+    covariance_rate,
     COUNT_NOTHING,
     CURVE,
     DRAINS,
@@ -23,7 +25,7 @@ from qnats.numerics.chain import (
 from qnats.numerics.compile import at, helper, kernel, leaf
 from qnats.numerics.counts import ABANDONED, ARRIVED, BUSY_TIME, COUNTS, LOST, PRESENT_TIME, SERVED
 from qnats.numerics.curves import ABANDONMENT, FIRST_SOURCE_CURVE, SERVICE, CurveTable
-from qnats.numerics.stepping import STATE
+from qnats.numerics.stepping import INSTANT, STATE
 
 PRESENT, FOUND = range(2)
 
@@ -104,9 +106,10 @@ def run_node(
         if piece > 0 or not resumes:
             state = _recoupled(state, layers, drive.initial[piece], phases)
         band = new_band(state, chain.rows, lowest, plan.capacity)
+        is_smooth = False  # whether the last step says how long the next may be
         while (t < end or is_last) and control.figures[STATUS] == FINE:
-            stop = begin_interval(chain, band, t)
-            if sample < len(samples) and samples[sample] <= t:
+            knot = begin_interval(chain, band, t)
+            while sample < len(samples) and samples[sample] <= t:
                 widest = max(widest, band.width)
                 bands = widened(bands, widest)
                 lows[sample], arrival_rates[sample] = band.lowest, _record(chain, band, t, bands, sample)
@@ -115,16 +118,33 @@ def run_node(
                 sample += 1
             if t >= end:
                 break
-            stop = min(stop, end, edges[edge + 1], samples[sample] if sample < len(samples) else end)
+            stop = min(knot, end, samples[sample] if sample < len(samples) else end)
+            # Where FMIs are much shorter than a step, step over some, and interpolate their moments.
+            skipped = 0
+            while (
+                is_smooth and plan.counted == COUNT_DEPARTURES and t == edges[edge] and not plan.restarts[edge + skipped + 1]
+                and edges[edge + skipped + 2] <= min(stop * (1 + INSTANT), knot, end, t + control.figures[REACH])
+            ):
+                skipped += 1
+            stop = edges[edge + skipped + 1] if skipped else min(stop, edges[edge + 1])
+            slopes = _count_slopes(chain, band, t) if skipped else (0.0, 0.0)
             band = advance(chain, band, control, t, stop, 0 * lowest, plan.capacity)
             _add_counts(chain, band, control, plan.capacity, counts[-1])
-            t, mean = stop, _recentre(chain, band)
-            means[edge] += mean
-            variances[edge] = variance = variance + control.figures[VARIANCE] + mean - mean * mean
+            mean, covered = _recentre(chain, band), 0.0
+            rise = control.figures[VARIANCE] + mean - mean * mean
+            end_slopes = _count_slopes(chain, band, stop) if skipped else (0.0, 0.0)
+            for _ in range(skipped):
+                share = (edges[edge + 1] - t) / (stop - t)
+                means[edge] = _hermite(share, mean, slopes[0] * (stop - t), end_slopes[0] * (stop - t)) - covered
+                variances[edge] = variance + _hermite(share, rise, slopes[1] * (stop - t), end_slopes[1] * (stop - t))
+                covered, edge = covered + means[edge], edge + 1
+            means[edge] += mean - covered
+            variances[edge] = variance = variance + rise
+            t, is_smooth = stop, stop < knot
             if t >= edges[edge + 1]:
                 edge += 1
                 if plan.restarts[edge]:
-                    variance = 0.0
+                    variance, is_smooth = 0.0, False
                     for i in range(PAD + phases * band.stride, band.work.shape[1]):
                         band.work[STATE, i] = 0.0
         state, lowest = _state_of(band, phases if is_last else chain.rows), band.lowest
@@ -224,6 +244,24 @@ def _add_counts(chain: Chain, band: Band, control: Control, capacity: int, count
     counts[ABANDONED] += control.averages[ABANDONMENT] * waiting
     counts[PRESENT_TIME] += busy + waiting
     counts[BUSY_TIME] += busy
+
+
+@leaf
+def _count_slopes(chain: Chain, band: Band, t: float) -> tuple[float, float]:
+    """How fast the mean and the variance of the number of departures grow."""
+    set_time(chain, band, t)
+    busy = 0.0
+    for row in range(chain.phases):
+        for n in range(band.stride):
+            busy += band.levels[BUSY, n] * band.work[STATE, at(PAD + row * band.stride + n)]
+    rate = chain.leaving * chain.values[SERVICE] * busy
+    return rate, rate + covariance_rate(chain, band, STATE)
+
+
+@leaf
+def _hermite(u: float, rise: float, first_slope: float, last_slope: float) -> float:
+    """The cubic on [0, 1] that starts at 0, with this rise and these slopes at its ends."""
+    return u * (rise + (1 - u) * ((1 - u) * (first_slope - rise) + u * (rise - last_slope)))
 
 
 @leaf

@@ -16,7 +16,9 @@ STATE, TRIAL = constant(0), constant(12)
 VECTORS = 13
 
 STAGES = 10
-STRIDE = 6.0  # Euler steps to a step, and so its length over the longest stable Euler step
+STRIDE = 6.0  # Euler steps to a step
+STABLE = 6.8  # the longest step times the highest rate; the formula is stable on the real axis up to twice 6.95
+INSTANT = 1e-13  # of the time: so short an interval is only rounding, and is not integrated
 STAGE_TIMES = np.array([0, 1, 2, 3, 4, 2, 3, 4, 5, 6]) / STRIDE
 STAGE_ROWS = np.array([0, 1, 2, 3, 4, 6, 7, 8, 9, 10])  # each stage's Euler step goes into the next row
 JUDGED_AFTER = 4  # the stage after which `explicit_error` can be called
@@ -70,6 +72,13 @@ def add_explicit_area(work: Floats, out: int, h: float) -> None:
         for i in range(work.shape[1]):
             stages = work[first, i] + work[first + 1, i] + work[first + 2, i] + work[first + 3, i] + work[first + 4, i]
             work[out, i] += h / STAGES * stages
+
+
+@leaf
+def accept_trial(work: Floats, end: int) -> None:
+    """Make TRIAL the state, zeroing what is about to become subnormal, where arithmetic is many times slower."""
+    for i in range(end):
+        work[STATE, i] = work[TRIAL, i] if abs(work[TRIAL, i]) > 1e-60 else 0.0
 
 
 @leaf

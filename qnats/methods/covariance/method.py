@@ -43,8 +43,8 @@ class Covariance(Method):
         details: dict[str, list[str]] = {"conditioned_on": []}
 
         def solve(part: list[int], progress: Progress) -> tuple[list[NodeTrace], Floats]:
-            affordable = int(np.clip(_QUICK / _work(problem, part), 2 if len(part) <= 60 else 1, 8))
-            system = System(subnetwork(problem.stations, part), problem.times, self.environments or affordable)
+            environments = self.environments or _environments(problem, part)
+            system = System(subnetwork(problem.stations, part), problem.times, environments)
             details["conditioned_on"] += [problem.stations[part[node]].name for node in system.sources.conditioned]
             return system.solve(progress, most_steps=100 * _steps(problem, part))
 
@@ -54,6 +54,12 @@ class Covariance(Method):
 def estimated_work(problem: Problem) -> float:
     """Roughly the arithmetic operations, or nanoseconds, that the method needs without conditioning."""
     return sum(_work(problem, part) for part in problem.parts if len(part) > 1)
+
+
+def _environments(problem: Problem, part: list[int]) -> int:
+    """As many as cost little; and two even at a cost, where a few sources drive the whole network."""
+    sources = sum(not problem.stations[node].source.is_silent for node in part)
+    return int(np.clip(_QUICK / _work(problem, part), 2 if sources <= 4 else 1, 8))
 
 
 def _steps(problem: Problem, part: list[int]) -> float:

@@ -29,7 +29,7 @@ class MecoFitter(Fitter):
     """The phases of the slow branch."""
     max_order: Order = 5
     """The most phases that a branch is given when its order is chosen."""
-    tolerance: Annotated[float, Field(ge=0)] = 0.001
+    tolerance: Annotated[float, Field(ge=0)] = 0.01
     """A structure with more phases must match the variance better by this share."""
 
     def fit(self, moments: CountMoments) -> FittedProcess:

@@ -19,6 +19,9 @@ from qnats.results.moments import CountMoments
 from qnats.results.trace import Distribution, NodeTrace
 
 
+_FITTED_TOLERANCE = 1e-5  # a fitted stream is an approximation, and its jumps excite fast modes that die out at once
+
+
 class _State(NamedTuple):
     probabilities: Floats
     lowest: int
@@ -81,7 +84,7 @@ def _run(curves: tuple[Curve, ...], arrivals: Source | FittedProcess, plan: Plan
     else:
         listed = listed_moves(arrivals.orders, arrivals.d0, arrivals.d1)
         drive, curves = Drive(arrivals.edges, arrivals.orders, arrivals.initial, *listed), (*curves, arrivals.speed)
-    control = new_control(len(curves))
+    control = new_control(len(curves)) if isinstance(arrivals, Source) else new_control(len(curves), _FITTED_TOLERANCE)
     run = run_node(pack_curves(curves), drive, plan, control, state.probabilities, state.lowest, resumes)
     check_status(control.figures)
     return run

@@ -46,6 +46,8 @@ def integrate(
     samples, first_sample, probabilities = record.samples, int(clock[SAMPLE]), layout.matrix_start
     for _ in range(steps):
         t, sample = clock[TIME], int(clock[SAMPLE])
+        if until <= t < samples[-1]:
+            return PAUSED
         stop, is_sample = seek(network.table, t, scratch.cursor), samples[sample] <= t
         is_last = is_sample and sample == len(samples) - 1
         if is_sample and sample - first_sample == record.bands.shape[1]:
@@ -73,13 +75,16 @@ def integrate(
                 switching += switch(layout, scratch, y, out, h / STRIDE, move) / layout.environments
             finish(network, layout, scratch, out, h / STRIDE)
             if stage == 0:
-                clock[STABLE_STEP] = STRIDE / (fastest + switching + 1e-300)
+                clock[STABLE_STEP] = stepping.STABLE / (fastest + switching + 1e-300)
                 if is_sample:
                     _record(layout, scratch, y, record, sample, sample - first_sample)
                     clock[SAMPLE] += 1
                 if is_last:
                     return FINISHED
-                if h > 1.2 * clock[STABLE_STEP]:
+                if stop - t < stepping.INSTANT * stop:
+                    clock[TIME], error = stop, -1.0
+                    break
+                if h > 1.1 * clock[STABLE_STEP]:
                     error = -1.0
                     break
             if stage == stepping.JUDGED_AFTER:
@@ -100,7 +105,7 @@ def integrate(
             return OUTGROWN
         rest = _accept(network, layout, scratch, work, h, stop - t)
         clock[TIME] = stop if rest else t + h
-        if until <= clock[TIME] < samples[-1] or _has_moved(layout, work[STATE], placed):
+        if _has_moved(layout, work[STATE], placed):
             return PAUSED
     return PAUSED
 
@@ -126,8 +131,7 @@ def _accept(network: PackedNetwork, layout: Layout, scratch: Scratch, work: Floa
     for i in range(layout.counts_start if is_steady else 0):
         change += abs(work[TRIAL, i] - work[STATE, i])
     is_steady = is_steady and change * remaining / h < TOLERANCE / 10
-    for i in range(layout.counts_start):
-        work[STATE, i] = work[TRIAL, i] if abs(work[TRIAL, i]) > 1e-60 else 0.0
+    stepping.accept_trial(work, layout.counts_start)
     for i in range(layout.counts_start, work.shape[1]):
         work[STATE, i] += (work[TRIAL, i] - work[STATE, i]) * (remaining / h if is_steady else 1.0)
     return is_steady or h >= remaining
