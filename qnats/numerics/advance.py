@@ -97,7 +97,7 @@ def advance(chain: Chain, band: Band, control: Control, start: float, end: float
             if explicit and h < 1e-6 * min(stable, length):
                 figures[STATUS] = STALLED
             continue
-        growth = LANES + band.width // 8
+        growth = 2 * LANES + band.width // 8
         if level_mass(band, TRIAL, chain.phases, low) > EDGE:
             low = max(low - growth, min(floor, low))
         if level_mass(band, TRIAL, chain.phases, high) > EDGE:

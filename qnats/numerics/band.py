@@ -8,7 +8,7 @@ from qnats.arrays import Floats
 from qnats.numerics.compile import at, constant, helper, kernel, leaf
 from qnats.numerics.stepping import STATE, VECTORS
 
-LANES = 16  # rows are padded to a multiple of this, so that vectorized loops have no remainder
+LANES = 8  # rows are padded to a multiple of this, so that vectorized loops have no remainder
 PAD = constant(LANES)  # zeros before the first row and after the last, for shifted reads
 OCCUPANCY = constant(VECTORS)
 STEP_AREA = constant(7)  # a row that implicit steps do not otherwise use
@@ -71,7 +71,7 @@ def needed_levels(band: Band, phases: int, negligible: float) -> tuple[int, int]
     while low < high and level_mass(band, STATE, phases, low) < negligible:
         low += 1
     low, high = max(low - 2, lowest), min(high + 2, highest)
-    return (low, high) if high - low + 1 + LANES + band.width // 8 < band.stride else (lowest, highest)
+    return (low, high) if high - low + 1 + 2 * LANES + band.width // 8 < band.stride else (lowest, highest)
 
 
 def rows_of(band: Band, vector: int, rows: int) -> Floats:
