@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from qnats.cli import console, options
 from qnats.cli.options import given
-from qnats.errors import QnatsError, located
+from qnats.errors import QnatsError
 
 Limit = Annotated[
     list[str] | None, Option(metavar="N", help="Servers allowed in an interval: N, or NODE=N for each node.")
@@ -133,7 +133,7 @@ def sweep(
 ) -> None:
     """Analyze many variants of a network into one table. Exits with 1 if any failed."""
     from qnats.cli.tables import sweep_text
-    from qnats.io.network_file import read_document
+    from qnats.io.network_file import read_scenarios
     from qnats.planning import sweeping
 
     with console.reporting_errors(file):
@@ -144,8 +144,7 @@ def sweep(
         axes = dict(options.pair(text, "--vary") for text in vary or ())
         changes = {key: [_change(each) for each in text.split(",")] for key, text in axes.items()}
         if scenarios:
-            with located(file=scenarios):
-                changes = read_document(scenarios, keep_signs=True)
+            changes = read_scenarios(scenarios)
         arguments = options.settings(option) | given(
             method=method,
             nodes=options.listed(nodes, network.nodes),

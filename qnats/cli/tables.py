@@ -123,7 +123,9 @@ def fit_text(fit: "ArrivalFit") -> str:
         f"The rate peaks at {amount(fit.rates[peak])} per {clock.unit or 'unit of time'}, from "
         f"{clock.label(fit.edges[peak] - fit.edges[0])}.",
     ]
-    if not math.isnan(fit.scv_error):
+    if fit.scv_error == 0:
+        lines.append(f"Burstiness within a day: beyond any scv. The nearest is {fit.scv:.3g}.")
+    elif not math.isnan(fit.scv_error):
         lines.append(f"Burstiness within a day: scv {fit.scv:.3g} ± {fit.scv_error:.2g} (Poisson is 1).")
     if not math.isnan(fit.daily_cv):
         lines.append(

@@ -44,8 +44,18 @@ def render(document: dict[str, Any], suffix: str) -> str:
 
         return tomli_w.dumps(document)
     from ruamel.yaml import YAML
+    from ruamel.yaml.representer import SafeRepresenter
 
+    class Quoting(SafeRepresenter):
+        """Quotes `08:00` and `no`, which older YAML readers take for a number and a boolean."""
+
+    def represent_text(representer: Quoting, text: str) -> Any:
+        is_doubtful = ":" in text or text.lower() in ("y", "n", "yes", "no", "on", "off")
+        return representer.represent_scalar(_TEXT, text, style='"' if is_doubtful else None)
+
+    Quoting.add_representer(str, represent_text)
     yaml, stream = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.Representer = Quoting
     yaml.width, yaml.default_flow_style = 110, None
     yaml.representer.sort_base_mapping_type_on_output = False
     yaml.dump(document, stream)

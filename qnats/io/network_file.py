@@ -17,17 +17,28 @@ MAX_BYTES = 16 * 2**20
 def load(path: PathLike) -> Network:
     """Read and check a YAML, JSON or TOML network file."""
     with located(file=path):
-        document = read_document(path)
+        document, is_guessed = _read(path)
         if not isinstance(document, dict):
             found = "is empty" if document is None else f"holds {shown(document)}"
             raise QnatsError(f"the file {found}. A network needs `horizon:` and `nodes:`; see `qnats example`")
         folder = Path(path).resolve().parent
-        return Network.model_validate(_with_tables(document, lambda file: str(folder / file)))
+        network = Network.model_validate(_with_tables(document, lambda file: str(folder / file)))
+    if is_guessed:
+        network._add_notice(
+            f"{Path(path).name} is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8"
+        )
+    return network
 
 
-def read_document(path: PathLike, keep_signs: bool = False) -> Any:
-    text, _ = decode(read_bytes(path, MAX_BYTES))
-    return parse(text, Path(path).suffix.lower(), keep_signs)
+def read_scenarios(path: PathLike) -> Any:
+    """The changes of a sweep, in which `+1` is relative."""
+    with located(file=path):
+        return _read(path, keep_signs=True)[0]
+
+
+def _read(path: PathLike, keep_signs: bool = False) -> tuple[Any, bool]:
+    text, is_guessed = decode(read_bytes(path, MAX_BYTES))
+    return parse(text, Path(path).suffix.lower(), keep_signs), is_guessed
 
 
 def save(network: Network, path: PathLike) -> None:
@@ -48,10 +59,9 @@ def network_text(network: Network, suffix: str, folder: Path) -> str:
 
 
 def _relative(file: str, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(file, folder)).as_posix()
-    except ValueError:  # another drive
-        return file
+    """Relative to the folder, unless the two have only the root in common."""
+    table = Path(file).absolute()
+    return Path(os.path.relpath(table, folder)).as_posix() if table.parts[:2] == folder.parts[:2] else str(table)
 
 
 def _with_tables(value: Any, relocate: Callable[[str], str]) -> Any:

@@ -11,7 +11,7 @@ from qnats.methods.decomposition.orchestrator import Decomposition
 from qnats.methods.exact.method import Exact
 
 MOST_NODES = 60  # connected, for covariance
-MOST_WORK = 2e10  # some twenty seconds
+MOST_WORK = 8e9  # several seconds
 
 
 class Auto(Decomposition):

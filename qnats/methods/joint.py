@@ -1,7 +1,6 @@
 """What the methods that integrate a connected network as one system have in common."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,9 +18,7 @@ from qnats.results.trace import NodeTrace
 Progress = Callable[[float], None]
 
 
-def solve_parts(
-    problem: Problem, solve: Callable[[list[int], Progress], tuple[list[NodeTrace], Floats]], details: Mapping[str, Any]
-) -> Solution:
+def solve_parts(problem: Problem, solve: Callable[[list[int], Progress], tuple[list[NodeTrace], Floats]]) -> Solution:
     """Solve lone nodes exactly, and each other connected part by `solve`, which gives traces and covariances."""
     parts, stations = problem.parts, problem.stations
 
@@ -41,7 +38,7 @@ def solve_parts(
         nodes.update(zip(part, kept, strict=True))
         groups.append(group)
         problem.progress(len(nodes) / len(stations))
-    return Solution([nodes[index] for index in range(len(stations))], details=details, covariances=groups)
+    return Solution([nodes[index] for index in range(len(stations))], covariances=groups)
 
 
 def likely_levels(problem: Problem, part: list[int]) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from datetime import time
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, PlainSerializer, PlainValidator, model_validator
 
 from qnats.errors import QnatsError, shown
@@ -49,7 +50,11 @@ def as_function(value: Any) -> Function:
     if isinstance(value, str) or is_number(value):
         return as_amount(value)
     if isinstance(value, Mapping):
-        is_table = "file" in value or "data" in value or not {"times", "values"} & value.keys()
+        is_table = (
+            "file" in value
+            or "data" in value
+            or not any(np.iterable(each) and not isinstance(each, str) for each in value.values())
+        )
         return (Table if is_table else Steps).model_validate(value)
     if is_pandas(value):
         return Table(data=value)

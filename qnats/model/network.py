@@ -28,7 +28,7 @@ def _as_unit(value: object) -> str | None:
 
 
 def _as_version(value: object) -> object:
-    if value != 1:
+    if value not in (1, "1"):
         raise QnatsError(f"this QNATS reads version 1, not {shown(value)}. Write `version: 1`, or upgrade QNATS")
     return 1
 
@@ -94,8 +94,11 @@ class Network(Model):
 
     @property
     def notices(self) -> tuple[str, ...]:
-        """What was assumed in reading the network's tables."""
+        """What was assumed in reading the network's file and tables."""
         return tuple(dict.fromkeys(self._resolver.notices))
+
+    def _add_notice(self, text: str) -> None:
+        self._resolver.notices.append(text)
 
     @property
     def files(self) -> tuple[Path, ...]:

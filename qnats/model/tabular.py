@@ -73,6 +73,8 @@ class Reading:
             are_whole = self.quantity == "arrivals" and table.kind != "rates"
             sheet.readings[key] = columns.read(needs_values, are_whole, self.quantity == "duration")
         rows: Rows = sheet.readings[key]
+        if rows.has_offsets:
+            self.notices.append("its times were read as written, without their offsets from UTC")
         if rows.values is not None and np.isnan(rows.values).all():
             raise QnatsError(f"the column {shown(rows.value_name)} is blank. Pick another with `value`")
         return rows
@@ -117,6 +119,8 @@ class Reading:
         if self.kind == "log":
             if length is None and not rows.is_clock:
                 raise QnatsError("give the `interval` in which to count the log's rows")
+            if table.average and rows.values is not None:  # pool the days, so that each customer counts once
+                rows = replace(rows, starts=DAY + (rows.starts - DAY) % (WEEK if table.average == "week" else DAY))
             profile = binned(rows, length or _LOG_INTERVAL)
         else:
             profile = intervals(rows, length, table.repeats, self.kind == "counts")

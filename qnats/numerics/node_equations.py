@@ -10,7 +10,6 @@ from qnats.numerics.band import BUSY, OCCUPANCY, PAD, WAITING, Band, new_band
 from qnats.numerics.chain import (
     ARRIVAL,
     COUNT_DEPARTURES,
-    covariance_rate,
     COUNT_NOTHING,
     CURVE,
     DRAINS,
@@ -20,6 +19,7 @@ from qnats.numerics.chain import (
     Chain,
     begin_interval,
     build_chain,
+    covariance_rate,
     set_time,
 )
 from qnats.numerics.compile import at, helper, kernel, leaf
@@ -122,7 +122,10 @@ def run_node(
             # Where FMIs are much shorter than a step, step over some, and interpolate their moments.
             skipped = 0
             while (
-                is_smooth and plan.counted == COUNT_DEPARTURES and t == edges[edge] and not plan.restarts[edge + skipped + 1]
+                is_smooth
+                and plan.counted == COUNT_DEPARTURES
+                and t == edges[edge]
+                and not plan.restarts[edge + skipped + 1]
                 and edges[edge + skipped + 2] <= min(stop * (1 + INSTANT), knot, end, t + control.figures[REACH])
             ):
                 skipped += 1

@@ -29,10 +29,10 @@ class ArrivalFit:
     scv: float
     """The burstiness within a day. It is 1 where the table cannot tell."""
     scv_error: float
-    """Its standard error, or NaN."""
+    """Its standard error; NaN where it was not estimated, and 0 where no scv is high enough."""
     days: int
     daily_cv: float
-    """The standard deviation of a day's volume over its mean, beyond what `scv` explains; NaN for one day."""
+    """The standard deviation of a day's volume over its mean, beyond what `scv` explains; NaN if unknown."""
     network: Network
     """One node with these arrivals, and enough servers for a start."""
     notices: tuple[str, ...]
@@ -58,7 +58,7 @@ def fit_table(
     elif len(counts) == 1:
         notices.append("with one day, sharp turns in the rate look like burstiness, so `scv` may be too high")
     chance = scv / np.maximum(seen @ profile, 1)
-    daily_cv = math.sqrt(max(volumes.var(ddof=1) - chance.mean(), 0)) if len(counts) > 1 else math.nan
+    daily_cv = math.sqrt(max(volumes.var(ddof=1) - chance.mean(), 0)) if len(counts) > 1 and error != 0 else math.nan
     if service_time is None:
         notices.append("the table does not give the service time. The starter's is a placeholder: replace it")
     used_scv = 1.0 if not abs(scv - 1) > 2 * error else float(f"{scv:.3g}")

@@ -25,7 +25,7 @@ class ComputedWaits:
 
     def service_level(self, target: float) -> Floats:
         _, gives_up, still_waiting = self._as_of(float(target))
-        return np.asarray(np.clip(1 - gives_up - still_waiting, 0, 1))
+        return np.asarray(np.clip(1 - gives_up - still_waiting, 0, 1).round(13))
 
     def quantile(self, q: float, picks: Ints) -> Floats:
         mean, ahead, control = self.outcomes()[0][picks], self._ahead.at(picks), new_control(FIRST_SOURCE_CURVE)

@@ -20,6 +20,7 @@ _TIME_HEADER = re.compile(
 )
 _ROW_NUMBERS = re.compile(r"row ?names?|row|index|id|no\.?|#|unnamed.*|column 1")
 _END_HEADER = re.compile(r"(interval |period )?(end|to|until)( time)?")
+_OFFSET = re.compile(r"(:\d\d ?\+|:\d\d:[\d.]+ ?-)(?!00:?00)\d\d(:?\d\d)?$")
 _BARE_CLOCK = re.compile(r"[0-2]\d[0-5]\d")
 
 
@@ -34,6 +35,7 @@ class Rows:
     is_clock: bool
     is_dated: bool
     time_unit: str | None = None  # of plain numbers, where their header gives it
+    has_offsets: bool = False  # from UTC, which are ignored
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,10 @@ class Columns:
         self._check_present(names[0], days if is_dated else seconds)
         self._check_present(names[-1], seconds)
         lengths = self._lengths(seconds, clock.lengths) if has_times else np.full(len(days), DAY)
-        return Rows(cells.index, np.nan_to_num(days) * DAY + seconds, lengths, values, name, True, is_dated)
+        has_offsets = is_dated and bool(_OFFSET.search(str(cells[names[-1]].iloc[0])))
+        return Rows(
+            cells.index, np.nan_to_num(days) * DAY + seconds, lengths, values, name, True, is_dated, None, has_offsets
+        )
 
     @cached_property
     def _kinds(self) -> dict[str, str]:

@@ -17,6 +17,8 @@ import pandas as pd
 
 from qnats.errors import QnatsError, TooLargeError, choices, shown
 from qnats.files import decode, read_bytes
+from qnats.tables.stamps import describe
+from qnats.units import unit_name
 
 MAX_BYTES = 512 * 2**20
 MAX_COLUMNS = 2000
@@ -24,6 +26,7 @@ MAX_CELLS = 60_000_000
 
 _HEAD = 200  # rows in which the delimiter and the header are sought
 _TOTAL = re.compile(r"(grand |sub-? ?|daily )?(totals?|sum|average|mean|avg|summe|gesamt)\b[^\d]{0,30}", re.IGNORECASE)
+_UNITS = re.compile(r"-?|[(\[].*[)\]]|(per |/)\w+|hh?:mm(:ss)?")
 _DATUM = re.compile(r"[-+]?[\d.,:/ '-]*\d[\d.,:/ TZ+-]*(?:[eE][-+]?\d+)?(?: ?[aApP][mM])?")
 
 
@@ -195,8 +198,16 @@ def _tidied(cells: pd.DataFrame) -> pd.DataFrame:
         raise QnatsError("the table has no rows. It needs a header and at least one row of data")
     start = _header_row(cells.iloc[:_HEAD].to_numpy().tolist(), widths)
     header = cells.iloc[start].tolist()
-    if _is_data(header) and not (len(header) > 3 and all(":" in cell for cell in header[1:])):
+    if all(_is_datum(cell) for cell in header if cell) and not (
+        len(header) > 3 and all(":" in cell for cell in header[1:])
+    ):
         header, start = [f"column {index + 1}" for index in range(len(header))], start - 1
+    elif start + 1 < len(cells) and _is_units(units := cells.iloc[start + 1].tolist()):
+        start += 1
+        header = [
+            f"{name} {unit}" if re.search(r"[a-z]", unit) and name else name
+            for name, unit in zip(header, units, strict=True)
+        ]
     body = cells.iloc[start + 1 :]
     body = body[(body[body.columns[0]] != header[0]) | (body[body.columns[-1]] != header[-1])]
     body = body.set_axis(_distinct(header), axis=1)
@@ -211,20 +222,28 @@ def _tidied(cells: pd.DataFrame) -> pd.DataFrame:
     return body
 
 
-def _is_data(row: list[str]) -> bool:
-    return all(_DATUM.fullmatch(cell) for cell in row if cell)
+def _is_datum(cell: str) -> bool:
+    return bool(_DATUM.fullmatch(cell)) or describe(cell)[1]
+
+
+def _is_units(row: list[str]) -> bool:
+    return all(_UNITS.fullmatch(cell) or unit_name(cell) for cell in row)
 
 
 def _header_row(rows: list[list[str]], widths: Any) -> int:
-    """The last full row of words before the data begin; titles and notes come before it."""
+    """The last full row of words before the data begin. Titles and notes come before it."""
     usual = Counter(widths[:_HEAD].tolist()).most_common(1)[0][0]
     full = [index for index in range(len(rows)) if widths[index] >= max(min(usual, 2), usual - 1)]
-    words = [index for index in full if not any(_DATUM.fullmatch(cell) for cell in rows[index])]
-    for place, index in enumerate(full[:-1]):
-        below = [rows[each] for each in full[place + 1 : place + 4]]
-        if index in words and full[place + 1] not in words and all(not row[0].endswith(":") for row in below):
-            return index if place == 0 or len(words) < len(full) / 2 else full[0]
-    return next((index for index in full if not rows[index][0].endswith(":")), 0)
+    full = [index for index in full if not rows[index][0].endswith(":") and not _is_units(rows[index])] or [0]
+    header = None
+    for index in full:
+        data = sum(map(_is_datum, rows[index]))
+        if data == 0:
+            header = index
+        elif header is not None or data > 1 or _is_datum(rows[index][0]):
+            # Only a wide table's header holds times, and then it is the first such row.
+            return index if header is None or widths[header] < widths[index] - 1 else header
+    return full[0]
 
 
 def _without_totals(body: pd.DataFrame) -> pd.DataFrame:

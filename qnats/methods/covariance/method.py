@@ -1,5 +1,6 @@
 """The covariance method as a plugin part, with the estimate of its work."""
 
+from dataclasses import replace
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -19,6 +20,7 @@ from qnats.results.trace import NodeTrace
 MAX_NODES = 400  # in one connected part
 MAX_WORK = 1e12
 
+_NOTABLE_CLAMP = 0.1
 _QUICK = 1.5e9  # work of about a second, within which more conditioning is free
 
 
@@ -40,15 +42,24 @@ class Covariance(Method):
             )
 
     def run(self, problem: Problem) -> Solution:
-        details: dict[str, list[str]] = {"conditioned_on": []}
+        conditioned, clamped = set[int](), np.zeros(len(problem.stations))
 
         def solve(part: list[int], progress: Progress) -> tuple[list[NodeTrace], Floats]:
             environments = self.environments or _environments(problem, part)
             system = System(subnetwork(problem.stations, part), problem.times, environments)
-            details["conditioned_on"] += [problem.stations[part[node]].name for node in system.sources.conditioned]
-            return system.solve(progress, most_steps=100 * _steps(problem, part))
+            answer = system.solve(progress, most_steps=100 * _steps(problem, part))
+            conditioned.update(part[node] for node in system.sources.conditioned)
+            clamped[part] = system.clamped
+            return answer
 
-        return solve_parts(problem, solve, details)
+        solution, names = solve_parts(problem, solve), list(problem.network.nodes)
+        warning = (
+            f"At some moment {clamped.max():.0%} of the arrivals at {names[clamped.argmax()]!r} had to be moved to "
+            "keep "
+            "their rate within bounds, so the result is rougher than usual. Try `qnats check`"
+        )
+        details = {"conditioned_on": [names[node] for node in sorted(conditioned)], "clamped": float(clamped.max())}
+        return replace(solution, details=details, warnings=[warning] * bool(clamped.max() > _NOTABLE_CLAMP))
 
 
 def estimated_work(problem: Problem) -> float:

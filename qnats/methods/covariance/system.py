@@ -41,7 +41,7 @@ class System:
         for first, features in zip(self._network.first_phase, sources.features, strict=False):
             self._phase_features[first : first + len(features), : features.shape[1]] = features
         self._staffing_changes = np.unique(np.concatenate([station.servers.knots[1:] for station in stations]))
-        self.steps = 0
+        self.steps, self.clamped = 0, np.zeros(len(stations))
 
     def solve(self, progress: Callable[[float], None], most_steps: float) -> tuple[list[NodeTrace], Floats]:
         """Each node's trace, and the covariances [time, node, node]."""
@@ -149,6 +149,7 @@ class System:
             small=np.zeros((5, most, most)),
             half=np.empty((environments, size, size)),
             row=np.zeros((2, size)),
+            clamped=self.clamped,
             flow=np.zeros(cells[-1]),
         )
         return layout, scratch, work

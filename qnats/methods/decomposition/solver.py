@@ -18,7 +18,6 @@ from qnats.numerics.node_equations import FOUND, PRESENT, Drive, Plan, Run, list
 from qnats.results.moments import CountMoments
 from qnats.results.trace import Distribution, NodeTrace
 
-
 _FITTED_TOLERANCE = 1e-5  # a fitted stream is an approximation, and its jumps excite fast modes that die out at once
 
 

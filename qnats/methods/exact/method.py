@@ -48,20 +48,20 @@ class Exact(Method):
                 self._checked_size(problem, part)
 
     def run(self, problem: Problem) -> Solution:
-        details = {"states": 0}
+        states = [0]
 
         def solve(part: list[int], progress: Progress) -> tuple[list[NodeTrace], Floats]:
             tops = self._checked_size(problem, part).tops
             order, stations = list(tops), problem.stations
             # Cut-offs start low and rise as needed, so that the early, emptier hours cost less.
             first_tops = [min(top, max(stations[node].initial + 8, top // 4)) for node, top in tops.items()]
-            march = March(subnetwork(stations, order), first_tops, lambda states: self._allow(states / 2))
+            march = March(subnetwork(stations, order), first_tops, lambda count: self._allow(count / 2))
             traces, covariances = march.solve(problem.times, progress)
-            details["states"] = max(details["states"], march.most_states)
+            states.append(march.most_states)
             back = [order.index(node) for node in part]
             return [traces[index] for index in back], covariances[:, back][:, :, back]
 
-        return solve_parts(problem, solve, details)
+        return replace(solve_parts(problem, solve), details={"joint_states": max(states)})
 
     def _allow(self, states: float, qualifier: str = "over") -> None:
         if states > self.max_states:

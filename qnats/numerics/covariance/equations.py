@@ -119,6 +119,8 @@ def routed_flow(
                 highest = max(highest, origin + slope * start, origin + slope * (end - 1))
             level += slopes[ramp]
     scale = rate * max(share, 0.0) / total if total > 0 else 0.0
+    if total > 0.01 * share * most:  # a trickle says nothing
+        scratch.clamped[node] = max(scratch.clamped[node], share * abs(scale - 1))
     for i in range(phases * width):
         flow[at(start_cell + i)] *= scale
     return min(highest, most) * scale

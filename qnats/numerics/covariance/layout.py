@@ -40,4 +40,5 @@ class Scratch(NamedTuple):
     small: Floats  # [6, feature, feature]
     half: Floats  # [environment, size, size]: X
     row: Floats  # [2, size]
+    clamped: Floats  # [node]: the largest share of its routed arrivals that keeping their rate in bounds has moved
     flow: Floats  # of arrivals, by the state they find
