@@ -15,6 +15,11 @@ def timed(job, repeats=3):
     return min(times), value
 
 
+def in_turns(jobs, repeats):
+    """Each job's least time. Taking turns gives them the same share of a machine whose speed drifts."""
+    return [min(times) for times in zip(*([once(job)[1] for job in jobs] for _ in range(repeats + 1)), strict=True)]
+
+
 def once(job):
     began = time.perf_counter()
     return job(), time.perf_counter() - began

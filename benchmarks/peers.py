@@ -15,7 +15,7 @@ from benchmarks import plain_scipy
 from benchmarks.measure import in_units, once, table, timed, unit
 
 _CIW_RUNS = 400
-_SEGMENTS = 100  # of constant rates, for LINE
+_SEGMENTS = 20  # of constant rates, for LINE; with 100 its error is the same, and it is slower or fails
 
 
 def peers():
@@ -66,8 +66,8 @@ def _ciw_means(times):
 
 
 def _line(network, times):
-    """Each transient method of LINE's fluid solver, with the capacities if it takes them and otherwise without."""
-    for method in ("closing", "kp", "dae", "matrix"):
+    """The methods of LINE's fluid solver that take time-dependent phases; without capacities, if it refuses them."""
+    for method in ("closing", "kp"):
         for has_capacity in (True, False):
             try:
                 with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
@@ -104,5 +104,8 @@ def _line_means(network, times, method, has_capacity):
     model.link(line.Network.serialRouting(source, *queues, sink))
     solver = line.SolverFLD(model, method=method)
     solver.options.timespan = (0.0, network.duration)
+    if method == "kp":  # `getTranAvg` would hand a time-dependent model to `closing`
+        solver.runAnalyzer()
+        return [np.interp(times, solver.result.t, solver.result.QNt[k, 0]) for k in (1, 2)]
     lengths = solver.getTranAvg()[0]
     return [np.interp(times, np.ravel(lengths[k][0].t), np.ravel(lengths[k][0].metric)) for k in (1, 2)]

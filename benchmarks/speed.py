@@ -12,7 +12,8 @@ import pandas as pd
 from helpers import ROOT, reference_cases, scores
 
 import qnats
-from benchmarks.measure import in_units, once, table, timed, unit
+from benchmarks import plain_scipy
+from benchmarks.measure import in_turns, in_units, once, table, timed, unit
 from benchmarks.networks import bank_day, binary_tree, chain
 
 PAPER = {"smi": 2, "fmi": 0.02, "fitter_options": {"m1": 4, "m2": 1}, "times": np.arange(2, 21, 2)}
@@ -30,11 +31,11 @@ def speed():
 
 def _speed_rows():
     example = qnats.example("example-1")
-    seconds = timed(lambda: qnats.analyze(example, **PAPER), 20)[0]
-    yield "Example 1, decomposition with the paper's settings", f"B/{unit() / seconds:.0f}", "B/100"
+    plain, seconds = in_turns([plain_scipy.example_1, lambda: [qnats.analyze(example, **PAPER) for _ in range(50)]], 5)
+    yield "Example 1, decomposition with the paper's settings", f"B/{50 * plain / seconds:.0f}", "B/100"
     yield "Example 1, exact", in_units(timed(lambda: qnats.analyze(example, "exact"))[0]), "1 B"
-    ours = timed(lambda: process("-m", "qnats", "analyze", "networks/example-1.yaml"))[0]
-    plain = timed(lambda: process("benchmarks/plain_scipy.py"))[0]
+    commands = ["-m", "qnats", "analyze", "networks/example-1.yaml"], ["benchmarks/plain_scipy.py"]
+    ours, plain = in_turns([lambda command=command: process(*command) for command in commands], 4)
     yield "`qnats analyze` on Example 1 over plain SciPy, as whole processes", f"{ours / plain:.2f}", "1"
     times, gains = [], []
     for case in reference_cases():
@@ -67,7 +68,7 @@ def scale():
 
 def _scale_rows():
     tree, building = once(lambda: binary_tree(1000))
-    default, single = (timed(lambda workers=workers: qnats.analyze(tree, workers=workers), 2)[0] for workers in (2, 1))
+    default, single = in_turns([lambda workers=workers: qnats.analyze(tree, workers=workers) for workers in (2, 1)], 3)
     yield "A tree of 1,000 nodes", in_units(default), "3 B"
     yield "Building and checking it, with a formula at each node", in_units(building), ""
     yield "One core over two", f"{single / default:.2f}", "1.6"
@@ -78,9 +79,7 @@ def _scale_rows():
     yield "A chain of 2,000 nodes", in_units(once(lambda: qnats.analyze(long))[1]), ""
     for method, nodes in (("decomposition", 31), ("covariance", 7)):
         networks = [binary_tree(nodes, *each) for each in ((24, 500), (240, 500), (24, 5000))]
-        base, longer, roomier = (
-            timed(lambda each=each, method=method: qnats.analyze(each, method))[0] for each in networks
-        )
+        base, longer, roomier = in_turns([lambda n=n, m=method: qnats.analyze(n, m) for n in networks], 5)
         yield f"Ten times the horizon, {method}", f"{longer / base:.1f}", "12"
         yield f"Ten times an unreached capacity, {method}", f"{roomier / base:.2f}", "1.5"
     costs = [_cost_per_customer(nodes) for nodes in (10, 1000)]

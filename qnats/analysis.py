@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from qnats.arrays import Floats
 from qnats.contract.parts import Method, blamed, expect
-from qnats.contract.problem import Problem, Solution
+from qnats.contract.problem import Problem, Solution, no_progress
 from qnats.contract.registry import build_part, part_class, registry
 from qnats.errors import QnatsError, TooLargeError, choices, located, shown
 from qnats.methods.threads import core_count
@@ -93,7 +93,7 @@ def prepare(
             f"the method {kind.name} has no option {shown(key)}. {remedy}", ("analysis",) * (key not in arguments)
         )
     chosen = build_part(Method, request.method, options)
-    problem = _problem(network, request, progress or (lambda done: None))
+    problem = _problem(network, request, progress or no_progress)
     with blamed(chosen):
         chosen.validate_for(problem)
     problem.check_size()

@@ -23,6 +23,10 @@ from qnats.results.trace import NodeTrace
 _COMPACT_FROM = 200  # nodes
 
 
+def no_progress(done: float) -> None:
+    """For callers that do not follow the progress."""
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A network, and what the user wants to know of it."""
@@ -33,7 +37,7 @@ class Problem:
     kept_nodes: Collection[str] | None = None
     kept_metrics: Collection[str] | None = None
     workers: int = 1
-    progress: Callable[[float], None] = lambda done: None
+    progress: Callable[[float], None] = no_progress
     """Call it now and then with the share of the work that is done. It may raise, to stop the run."""
 
     @cached_property

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from qnats.arrays import Floats
-from qnats.contract.problem import Problem, Solution
+from qnats.contract.problem import Problem, Solution, no_progress
 from qnats.errors import located
 from qnats.methods.decomposition.solver import solve_alone
 from qnats.methods.threads import in_order
@@ -24,7 +24,7 @@ def solve_parts(problem: Problem, solve: Callable[[list[int], Progress], tuple[l
 
     def job(part: list[int]) -> tuple[list[NodeResult], Covariances]:
         if len(part) > 1:
-            traces, matrix = solve(part, problem.progress if len(parts) == 1 else lambda done: None)
+            traces, matrix = solve(part, problem.progress if len(parts) == 1 else no_progress)
         else:
             with located("nodes", stations[part[0]].name):
                 traces = [solve_alone(stations[part[0]], problem.times)]

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from qnats.analysis import analyze, prepare
+from qnats.contract.problem import no_progress
 from qnats.contract.registry import Luggage, pack_plugins, unpack_plugins
 from qnats.errors import QnatsError, TooLargeError, located, shown
 from qnats.methods.threads import core_count
@@ -57,7 +58,7 @@ def sweep(
                 run_scenario, apply_changes(network, scenario), interval, options | local_options, pack_plugins()
             )
 
-        _gather(submit, scenarios, outcomes, progress or (lambda done: None))
+        _gather(submit, scenarios, outcomes, progress or no_progress)
     frames = []
     for index, scenario in enumerate(scenarios):
         outcome = outcomes.get(index, INTERRUPTED)

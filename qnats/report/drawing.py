@@ -35,7 +35,7 @@ def draw_network(result: Result, path: PathLike | None = None) -> Figure:
     is_small = len(graph) <= _LABELLED_UP_TO and columns <= 12
     with styled(graph):
         figure = Picture(
-            figsize=(max(2.0 * columns, 5) + 1, max(rows + 0.7, 2.4)) if is_small else (9.5, 8), layout="constrained"
+            figsize=(max(2.0 * columns, 5) + 1, max(rows + 0.9, 2.4)) if is_small else (9.5, 8), layout="constrained"
         )
         axes = figure.subplots()
         axes.set_axis_off()
@@ -74,7 +74,7 @@ def _draw_boxes(
     axes: Axes, graph: "nx.DiGraph[str]", places: dict[str, Floats], queues: dict[str, float], colours: ScalarMappable
 ) -> None:
     boxes, (low, high) = {}, (np.min(list(places.values()), axis=0), np.max(list(places.values()), axis=0))
-    axes.set(xlim=(low[0] - 0.45, high[0] + 0.45), ylim=(low[1] - 0.75, high[1] + 0.75))
+    axes.set(xlim=(low[0] - 0.45, high[0] + 0.45), ylim=(low[1] - 0.85, high[1] + 0.85), aspect=0.5)
     for name, (x, y) in places.items():
         lines = textwrap.wrap(short(name, 28), 15) + ([f"queue {amount(queues[name])}"] if name in queues else [])
         lines += [f"↻ {graph[name][name]['weight']:.0%}"] if graph.has_edge(name, name) else []
@@ -103,7 +103,7 @@ def _draw_boxes(
                 zorder=4,
             )
             axes.add_artist(arrow)
-            if share < 1:  # a column is about twice as wide as a row is tall
+            if share < 1:  # a column is twice as wide as a row is tall
                 middle = (start + end) / 2 + bend / 2 * np.array([(end[1] - start[1]) / 2, -2 * steps])
                 backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
                 axes.text(

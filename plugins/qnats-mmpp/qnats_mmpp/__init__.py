@@ -25,7 +25,7 @@ class MmppFitter(Fitter):
 
     windows: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = (0.125, 0.25, 0.5)
     """The shorter windows, as shares of the SMI."""
-    busy_share: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    busy_share: Annotated[float, Field(gt=0, lt=1)] = 0.6
     """The share of time spent in the busier state. It is lowered if the other's rate would be negative."""
 
     def fit(self, moments: CountMoments) -> FittedProcess:

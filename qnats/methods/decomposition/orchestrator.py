@@ -175,7 +175,8 @@ class _Walk:
             worst = max(missed, key=lambda node: missed[node].max())
             start = self._problem.network.clock.label(self._span.times[self._span.cuts[missed[worst].argmax()]])
             notes.append(
-                f"The fitter could not match the variance of the arrivals at {len(missed)} of {len(names)} nodes, and "
-                f"took the nearest fit. The worst miss is {missed[worst].max():.0%}, at {names[worst]!r} from {start}"
+                f"The fitter {self._pipelines[worst].fitter.name!r} could not match the variance of the arrivals at "
+                f"{len(missed)} of {len(names)} nodes, and took the nearest fit. The worst miss is "
+                f"{missed[worst].max():.0%}, at {names[worst]!r} from {start}"
             )
         return notes

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from qnats.arrays import Floats, Ints
+from qnats.contract.problem import no_progress
 from qnats.methods.simulate.batches import Experiment, Spread
 from qnats.numerics import probes
 from qnats.results.metrics import WAIT_METRICS, lenient
@@ -26,7 +27,7 @@ class WaitSurvey:
     def estimates(self) -> tuple[Floats, Floats]:
         """The wait metrics and their standard errors, each [slot, time, metric]."""
         sums, spread = np.zeros(()), Spread()
-        for batch in self.experiment.batches(self.targets, lambda done: None):
+        for batch in self.experiment.batches(self.targets, no_progress):
             sums = sums + batch.followed.sums
             spread.add(batch.followed.sums[..., _SUMS] / batch.followed.sums[..., [probes.ALL]])
         values = sums[..., _SUMS] / sums[..., [probes.ALL]]
@@ -63,7 +64,7 @@ class MeasuredWaits:
     @cached_property
     def _distribution(self) -> tuple[Floats, float]:
         histogram = everyone = np.zeros(())
-        for batch in self.survey.experiment.batches({self.node: 0.0}, lambda done: None, histogram=True):
+        for batch in self.survey.experiment.batches({self.node: 0.0}, no_progress, histogram=True):
             histogram, everyone = (
                 histogram + batch.followed.histogram,
                 everyone + batch.followed.sums[0][:, [probes.ALL]],
