@@ -7,7 +7,7 @@ import jsonschema
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import lone, run, steps, tandem
+from helpers import TESTS, lone, run, steps, tandem
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -195,3 +195,9 @@ def test_examples_satisfy_the_schema(name):
     jsonschema.validate(qnats.example(name).to_dict(), schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate({"horizon": 1, "nodes": {"a": {"servrs": 1}}}, schema)
+
+
+def test_a_network_file_of_version_1_still_opens():
+    network = qnats.load(TESTS / "formats" / "network-1.yaml")
+    assert network.stations[0].servers([0, 1, 9]).tolist() == [12, 22, 11]
+    assert network.stations[1].service_rate(0) == pytest.approx(60 / 11)

@@ -1,0 +1,53 @@
+"""Write docs/reference.md from the models. From the project's root: python docs/generate_reference.py"""
+
+from pathlib import Path
+
+import qnats
+from qnats.analysis import Request
+from qnats.contract.registry import registry
+from qnats.results.metrics import METRICS
+from qnats.results.node_result import NodeResult
+
+MODELS = {
+    "The network": qnats.Network,
+    "A node": qnats.Node,
+    "`arrivals`": qnats.Arrivals,
+    "`phase_type`": qnats.PhaseType,
+    "`map`": qnats.MarkovianArrivals,
+    "Steps": qnats.Steps,
+    "A table": qnats.Table,
+    "`analysis`": Request,
+}
+
+
+def section(title, model):
+    lines = [f"## {title}", "", " ".join(model.__doc__.split()), ""]
+    if model.model_fields:
+        lines += ["| Key | Default | Meaning |", "|---|---|---|"]
+        for key, field in model.model_fields.items():
+            default = "required" if field.is_required() else "" if field.default_factory or field.default is None else f"`{field.default}`"
+            lines.append(f"| `{key}` | {default} | {field.description} |")
+        lines.append("")
+    return lines
+
+
+def reference():
+    lines = [
+        "# Reference",
+        "",
+        "Every key of a network file, every option of the built-in parts, and every metric. This page is generated",
+        "from the models by `python docs/generate_reference.py`. [Network files](networks.md) explains the forms.",
+        "",
+    ]
+    for title, model in MODELS.items():
+        lines += section(title, model)
+    for entry in registry.entries():
+        if entry.plugin == "qnats" and entry.part.name != "auto":
+            lines += section(f"The {entry.part.kind} `{entry.part.name}`", entry.part)
+    lines += ["## Metrics", "", "| Metric | Meaning |", "|---|---|"]
+    lines += [f"| `{name}` | {getattr(NodeResult, name).__doc__} |" for name in METRICS]
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("reference.md").write_text(reference(), encoding="utf-8")
