@@ -90,7 +90,7 @@ def closure():
     )
 
 
-def random_networks(count=300, replications=20_000):
+def random_networks(count=300, replications=30_000):
     errors = {"covariance": {}, "decomposition": {}, "noise alone": {}}
     for seed in range(count):
         network = random_network(seed, spread=1 + seed % 3)

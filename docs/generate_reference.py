@@ -25,7 +25,8 @@ def section(title, model):
     if model.model_fields:
         lines += ["| Key | Default | Meaning |", "|---|---|---|"]
         for key, field in model.model_fields.items():
-            default = "required" if field.is_required() else "" if field.default_factory or field.default is None else f"`{field.default}`"
+            is_blank = field.default_factory or field.default is None
+            default = "required" if field.is_required() else "" if is_blank else f"`{field.default}`"
             lines.append(f"| `{key}` | {default} | {field.description} |")
         lines.append("")
     return lines

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from random_networks import random_network
 
 import qnats
+from qnats.numerics import events
 
 
 @settings(max_examples=15, derandomize=True, deadline=None)
@@ -65,6 +66,15 @@ def test_a_seed_gives_one_result_on_any_number_of_cores():
         assert_array_equal(getattr(one["b"], metric), getattr(three["b"], metric))
         assert_array_equal(one["b"].standard_error(metric), three["b"].standard_error(metric))
     assert not np.array_equal(one["b"].mean, other["b"].mean)
+
+
+def test_a_batch_runs_again_at_most_once_however_many_nodes_outgrow_it(monkeypatch):
+    calls, replicate = [], events.replicate
+    monkeypatch.setattr(events, "replicate", lambda *arguments: calls.append(replicate(*arguments)))
+    nodes = {k: {"service_rate": 12, "arrivals": {"rate": 10, "scv": 200}} for k in range(30)}
+    result = qnats.analyze(qnats.Network(horizon=100, nodes=nodes), "simulate", replications=32, workers=1)
+    assert min(node.distribution.shape[1] for node in result.values()) > 120
+    assert len(calls) <= 2 * 16
 
 
 def test_it_runs_until_the_precision_is_reached():

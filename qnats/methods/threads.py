@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
@@ -24,7 +24,9 @@ def in_order(job: Callable[[_Item], _Value], items: Iterable[_Item], workers: in
         for item in items:
             pending.append(pool.submit(job, item))
             if len(pending) >= lead * workers:
-                yield pending.popleft().result()
+                wait([pending[len(pending) // 2]])  # waking for every job would keep taking the lock from them
+                while pending and (pending[0].done() or len(pending) >= lead * workers):
+                    yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
     finally:

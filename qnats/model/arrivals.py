@@ -145,12 +145,12 @@ AnyArrivals = Annotated[
 
 def check_map(d0: Floats, d1: Floats) -> None:
     """Raise unless (D0, D1), or each pair in a stack of them, is a Markovian arrival process."""
-    if not np.isfinite(d0 + d1).all():
+    sums = (d0 + d1) @ np.ones(d0.shape[-1])
+    if not np.isfinite(sums).all():
         raise QnatsError("d0 and d1 must hold finite numbers")
     if (least := min(d1.min(), (d0 * (1 - np.eye(d0.shape[-1]))).min())) < 0:
         raise QnatsError(f"there is a rate of {least:g}. Only the diagonal of d0 may be negative")
-    sums = (d0 + d1).sum(axis=-1)
-    if (off := np.abs(sums) > 1e-6 * np.abs(d0).max(axis=-1) + 1e-300).any():
+    if (off := np.abs(sums) > 1e-6 * np.abs(d0.diagonal(0, -2, -1)) + 1e-300).any():
         row = np.argwhere(off)[0][-1]
         raise QnatsError(f"row {row} of d0 + d1 sums to {sums[off][0]:g}. Set the diagonal of d0 so that it sums to 0")
 

@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 from qnats.arrays import Floats
 
 TERMS = 8
+START, SCALE, CEILING, POWERS = range(4)  # the columns of `Curve.pieces`
 UNLIMITED = 1e15  # stands for `inf` servers, so that kernels need no special case
 
-_TO_BERNSTEIN = np.array([[comb(i, j) / comb(TERMS - 1, j) for i in range(TERMS)] for j in range(TERMS)])
+_TO_BERNSTEIN = np.array([[comb(i, j) / comb(TERMS - 1, j) for j in range(TERMS)] for i in range(TERMS)])
+_VARYING = np.minimum(np.arange(TERMS), 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,13 +66,22 @@ class Curve:
         return np.asarray(self.knots[1:-1][np.abs(before - after) > noise])
 
     @cached_property
-    def ceilings(self) -> Floats:
-        """An upper bound on each piece: its largest Bernstein coefficient."""
-        return np.asarray(np.maximum((self.coefficients @ _TO_BERNSTEIN).max(axis=1), 0.0))
+    def pieces(self) -> Floats:
+        """A row per piece for kernels, and one that holds from the horizon on.
+
+        It has the START; 1 / length as SCALE, or 0 if it is flat; as CEILING an upper bound, its largest Bernstein
+        coefficient; and from POWERS on, the coefficients.
+        """
+        pieces, coefficients = np.zeros((len(self.knots), POWERS + TERMS)), self.coefficients
+        pieces[:, START], pieces[:-1, POWERS:] = self.knots, coefficients
+        pieces[:-1, SCALE] = (np.abs(coefficients) @ _VARYING > 0) / (self.knots[1:] - self.knots[:-1])
+        pieces[:-1, CEILING] = (_TO_BERNSTEIN @ coefficients.T).max(axis=0, initial=0)
+        pieces[-1, CEILING] = pieces[-1, POWERS] = max(coefficients[-1].sum(), 0)
+        return pieces
 
     @property
     def peak(self) -> float:
-        return float(self.ceilings.max())
+        return float(self.pieces[:, CEILING].max())
 
     def integral(self, times: ArrayLike) -> Floats:
         """The area under the curve from 0 to each of `times`, which lie within the horizon."""

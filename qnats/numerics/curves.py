@@ -1,43 +1,28 @@
 """Curves packed for kernels."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from qnats.arrays import Floats, Ints
-from qnats.model.curve import TERMS, Curve
+from qnats.model.curve import POWERS, SCALE, START, TERMS, Curve
 from qnats.numerics.compile import at, constant, inlined, leaf
 
 SERVERS, SERVICE, ABANDONMENT, FIRST_SOURCE_CURVE = (constant(index) for index in range(4))  # as in Station.curves
-START, SCALE, CEILING, POWERS = range(4)
-
-_packed: WeakKeyDictionary[Curve, Floats] = WeakKeyDictionary()
 
 
 class CurveTable(NamedTuple):
-    """Curve c has the rows first[c] to first[c + 1] of `pieces`. Its last row holds from the horizon on."""
+    """Curve c has the rows first[c] to first[c + 1] of `pieces`, as in `Curve.pieces`."""
 
     first: Ints
     pieces: Floats
 
 
 def pack_curves(curves: Sequence[Curve]) -> CurveTable:
-    blocks = [_pieces(curve) for curve in curves]
-    return CurveTable(np.cumsum([0, *map(len, blocks)]), np.concatenate(blocks))
-
-
-def _pieces(curve: Curve) -> Floats:
-    if (pieces := _packed.get(curve)) is None:
-        pieces = np.zeros((len(curve.knots), POWERS + TERMS))
-        pieces[:, START] = curve.knots
-        pieces[:-1, SCALE] = curve.coefficients[:, 1:].any(axis=1) / (curve.knots[1:] - curve.knots[:-1])  # 0 if flat
-        pieces[:-1, CEILING] = curve.ceilings
-        pieces[:-1, POWERS:] = curve.coefficients
-        pieces[-1, CEILING] = pieces[-1, POWERS] = max(curve.coefficients[-1].sum(), 0)
-        _packed[curve] = pieces
-    return pieces
+    first = np.array([0, *accumulate(len(curve.knots) for curve in curves)])
+    return CurveTable(first, np.concatenate([curve.pieces for curve in curves]))
 
 
 @leaf

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.random import Generator
 
 from qnats.arrays import Floats, Ints
+from qnats.model.curve import CEILING
 from qnats.numerics import probes
 from qnats.numerics.compile import at, inlined, kernel, leaf
 from qnats.numerics.counts import ABANDONED, ARRIVED, BUSY_TIME, COUNTS, LOST, PRESENT_TIME, SERVED
-from qnats.numerics.curves import ABANDONMENT, CEILING, FIRST_SOURCE_CURVE, SERVERS, SERVICE, piece_at, value
+from qnats.numerics.curves import ABANDONMENT, FIRST_SOURCE_CURVE, SERVERS, SERVICE, piece_at, value
 from qnats.numerics.packed import PackedNetwork
 from qnats.numerics.probes import Probes
 
 SAMPLE = -1  # in place of a node, in the schedule
-COMPLETE = -1  # in place of a node whose histogram is too short
 
 # A node's row of `state` has its counts and then these.
 _PRESENT, _SINCE, _SERVERS, _SERVICE_BOUND, _PATIENCE_BOUND, _SOURCE_BOUND = range(COUNTS, COUNTS + 6)
@@ -38,6 +38,7 @@ class Tally(NamedTuple):
     """Sums over replications. Node i has the levels first[i] to first[i + 1] of the histograms."""
 
     first: Ints
+    highest: Ints  # [node]: the highest level sampled; if the histogram is too short for it, the tally is void
     histograms: Floats  # [sample, level, 2]: replications at that level, and the sum of their arrival rates
     counts: Floats  # [sample, node, count]
     rates: Floats  # [sample, node]: the square of the arrival rate
@@ -48,8 +49,7 @@ class Tally(NamedTuple):
 @kernel
 def replicate(
     network: PackedNetwork, schedule: Schedule, tally: Tally, followed: Probes, random: Generator, replications: int
-) -> int:
-    """Returns COMPLETE, or stops at a node that has outgrown its histogram."""
+) -> None:
     nodes, leaves = len(network.capacity), 1
     while leaves < nodes:
         leaves *= 2
@@ -60,10 +60,7 @@ def replicate(
     )
     phases, cursor = np.zeros(nodes, np.int64), np.zeros(len(network.table.first) - 1, np.int64)
     for _ in range(replications):
-        outcome = _run_once(network, schedule, tally, followed, random, state, tree, bounds, phases, cursor)
-        if outcome != COMPLETE:
-            return outcome
-    return COMPLETE
+        _run_once(network, schedule, tally, followed, random, state, tree, bounds, phases, cursor)
 
 
 @leaf
@@ -78,7 +75,7 @@ def _run_once(
     bounds: Floats,
     phases: Ints,
     cursor: Ints,
-) -> int:
+) -> None:
     nodes, leaves = len(state), len(tree) // 2
     for node in range(nodes):
         for column in range(state.shape[1]):
@@ -111,8 +108,6 @@ def _run_once(
             _refresh(state, tree, followed, node)
             continue
         for node in range(nodes):
-            if state[node, _PRESENT] >= tally.first[node + 1] - tally.first[node]:
-                return node
             rate = _record(network, schedule, tally, state, phases, node, sample, t)
             if followed.slots[node] >= 0:
                 _send_probe(network, schedule, state, followed, node, sample, rate, random.random())
@@ -122,7 +117,6 @@ def _run_once(
     for node in range(nodes):
         if followed.active[node]:
             _finish_probes(network, cursor, followed, random, node, t)
-    return COMPLETE
 
 
 @leaf
@@ -253,7 +247,8 @@ def _record(
             * schedule.service_rates[at(sample), feeder]
             * min(state[feeder, _PRESENT], state[feeder, _SERVERS])
         )
-    level = at(tally.first[node] + int(state[node, _PRESENT]))
+    tally.highest[node] = max(tally.highest[node], int(state[node, _PRESENT]))
+    level = at(min(tally.first[node] + int(state[node, _PRESENT]), tally.first[node + 1] - 1))
     tally.histograms[at(sample), level, 0] += 1
     tally.histograms[at(sample), level, 1] += rate
     tally.rates[at(sample), at(node)] += rate * rate

@@ -9,9 +9,10 @@ import math
 import numpy as np
 
 from qnats.arrays import Floats, Ints
+from qnats.model.curve import CEILING, SCALE, START
 from qnats.numerics import stepping
 from qnats.numerics.compile import kernel, leaf
-from qnats.numerics.curves import ABANDONMENT, CEILING, SCALE, SERVERS, SERVICE, START, CurveTable, piece_at, value
+from qnats.numerics.curves import ABANDONMENT, SERVERS, SERVICE, CurveTable, piece_at, value
 from qnats.numerics.stepping import SCRATCH, STATE, TRIAL
 
 WAIT, GIVES_UP, STILL_WAITING = range(3)

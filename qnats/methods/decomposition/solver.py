@@ -21,6 +21,9 @@ from qnats.results.trace import Distribution, NodeTrace
 _FITTED_TOLERANCE = 1e-5  # a fitted stream is an approximation, and its jumps excite fast modes that die out at once
 
 
+_NO_SERVICE = (Curve.constant(0, np.finfo(float).max),) * FIRST_SOURCE_CURVE
+
+
 class _State(NamedTuple):
     probabilities: Floats
     lowest: int
@@ -63,9 +66,7 @@ def arrival_moments(arrivals: Source | FittedProcess, times: Floats, cuts: Ints)
         return poisson.replace(means, poisson.running_means)
     plan = _plan(times, cuts, np.empty(0), COUNT_ARRIVALS, 1.0, 0)
     empty = _State(np.ones((1, 1)), 0, np.zeros(COUNTS), True)
-    return _moments(
-        _run((Curve.constant(0, times[-1]),) * FIRST_SOURCE_CURVE, arrivals, plan, empty, False), times, cuts
-    )
+    return _moments(_run(_NO_SERVICE, arrivals, plan, empty, False), times, cuts)
 
 
 def _plan(times: Floats, cuts: Ints, samples: Floats, counted: int, leaving: float, capacity: int) -> Plan:

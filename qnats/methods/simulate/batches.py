@@ -67,21 +67,19 @@ class Experiment:
     ) -> Iterator[Batch]:
         """`targets` has the nodes whose waits to follow, with the wait that counts as in time."""
         problem, schedule = self.problem, self._schedule
-        widths = likely_levels(problem, list(range(len(problem.stations)))).astype(np.int64)
+        places = problem.packed.capacity + 1
+        widths = np.minimum(likely_levels(problem, list(range(len(places)))).astype(np.int64) + 60, places)
 
         def run(index: int) -> Batch:
             while True:
                 batch = Batch(int(self.sizes[index]), self._tally(widths), self._probes(targets, histogram))
                 random = np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(index,))))
-                node = events.replicate(
-                    problem.packed, schedule, batch.tally, batch.followed, random, batch.replications
-                )
-                if node == events.COMPLETE:
+                events.replicate(problem.packed, schedule, batch.tally, batch.followed, random, batch.replications)
+                highest = batch.tally.highest
+                if (highest < np.diff(batch.tally.first)).all():
                     return batch
-                # The same stream runs again, so the width that a batch happened to start with changes nothing.
-                widths[node] = max(
-                    widths[node], min(2 * np.diff(batch.tally.first)[node], problem.stations[node].capacity + 1)
-                )
+                # The same stream runs again, so the widths that a batch happened to start with change nothing.
+                np.maximum(widths, np.minimum(highest + highest // 2 + 1, places), out=widths)
 
         for index, batch in enumerate(in_order(run, range(len(self.sizes)), problem.workers)):
             progress((index + 1) / len(self.sizes))
@@ -101,7 +99,7 @@ class Experiment:
             (samples,),
             (samples, paired, paired),
         )
-        return events.Tally(first, *map(np.zeros, shapes))
+        return events.Tally(first, np.zeros(nodes, np.int64), *map(np.zeros, shapes))
 
     def _probes(self, targets: Mapping[int, float], histogram: bool) -> probes.Probes:
         times, slots = self.problem.times, np.full(len(self.problem.stations), -1)

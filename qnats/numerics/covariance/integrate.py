@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from qnats.arrays import Floats
+from qnats.model.curve import SCALE
 from qnats.numerics import stepping
 from qnats.numerics.compile import at, kernel, leaf
 from qnats.numerics.counts import COUNTS
@@ -11,7 +12,7 @@ from qnats.numerics.covariance import layout as ids
 from qnats.numerics.covariance.equations import covariance_rows, finish, own_moves, routed_flow, switch
 from qnats.numerics.covariance.layout import Layout, Scratch
 from qnats.numerics.covariance.projection import project
-from qnats.numerics.curves import SCALE, seek, value
+from qnats.numerics.curves import seek, value
 from qnats.numerics.packed import PackedNetwork
 from qnats.numerics.stepping import STATE, STRIDE, TRIAL
 
