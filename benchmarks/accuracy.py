@@ -91,25 +91,20 @@ def closure():
 
 
 def random_networks(count=300, replications=30_000):
-    errors = {"covariance": {}, "decomposition": {}, "noise alone": {}}
+    errors, noise = {"covariance": [], "decomposition": []}, []
     for seed in range(count):
         network = random_network(seed, spread=1 + seed % 3)
         times = np.linspace(0, network.duration, 49)[1:]
         truth = qnats.analyze(network, "simulate", replications=replications, seed=seed, times=times)
-        noise = [
-            [0.8 * node.standard_error(key).sum() / getattr(node, key).sum() for key in ("mean", "std")]
-            for node in truth.values()
-        ]
-        errors["noise alone"][seed] = np.max(noise, axis=0)
-        for method in ("covariance", "decomposition"):
+        noise.append(max(0.8 * node.standard_error().sum() / node.mean.sum() for node in truth.values()))
+        for method, found in errors.items():
             result = qnats.analyze(network, method, times=times)
             assert all(node.distribution.min() >= 0 and np.isfinite(node.std).all() for node in result.values())
             each = [
                 [error(getattr(result[name], key), getattr(truth[name], key)) for key in ("mean", "std")]
                 for name in truth
             ]
-            errors[method][seed] = np.max(each, axis=0)
-    rows = [
-        [name, *_spread(list(each.values())), *np.argmax(list(each.values()), axis=0)] for name, each in errors.items()
-    ]
+            found.append(np.max(each, axis=0))
+    rows = [[method, *_spread(found), *np.argmax(found, axis=0)] for method, found in errors.items()]
+    rows.append(["expected of noise alone", *_spread(np.c_[noise]), "", "", np.argmax(noise), ""])
     table(f"{count} random networks", ["Method", *HEADINGS, "Worst seed: mean", "std"], rows)
