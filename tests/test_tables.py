@@ -157,7 +157,7 @@ def test_an_average_week_starts_on_monday(read):
     network = read(
         None,
         timing={"time_unit": "day", "start": "00:00", "horizon": 8},
-        data=pd.Series(days.weekday + 1, days),
+        data=pd.Series(days.day_of_week + 1, days),
         average="week",
     )
     assert_allclose(hourly(network), [1, 2, 3, 4, 5, 6, 7, 1])

@@ -218,7 +218,11 @@ def fit(
             service_time=service_time,
             patience=patience,
         )
-        fitted = fit_table(table, **keys)
+        try:
+            fitted = fit_table(table, **keys)
+        except QnatsError as error:
+            error.problem += ". Here each key is a flag, such as --kind counts" * ("`" in error.problem)
+            raise
         console.warn(fitted.notices)
         if output:
             save(fitted.network, output)
