@@ -11,7 +11,7 @@ import numpy as np
 from qnats.arrays import Floats
 from qnats.errors import QnatsError, choices, located, shown
 from qnats.model.table import Table
-from qnats.tables.profile import FIRST_REAL_DAY, WEEK, Profile, averaged, binned, intervals, time_label
+from qnats.tables.profile import FIRST_REAL_DAY, WEEK, Profile, averaged, binned, intervals, is_regular, time_label
 from qnats.tables.rows import Columns, Rows
 from qnats.tables.sheet import Sheet, folded, read_file, read_pandas
 from qnats.units import DAY, SECONDS, Clock, split_unit, unit_name
@@ -73,6 +73,9 @@ class Reading:
             are_whole = self.quantity == "arrivals" and table.kind != "rates"
             sheet.readings[key] = columns.read(needs_values, are_whole, self.quantity == "duration")
         rows: Rows = sheet.readings[key]
+        if rows.may_be_hours_of_day and self.clock.start:
+            self.notices.append("its hours were read as times of day. For time since `start`, name the column `t`")
+            rows = replace(rows, starts=rows.starts * SECONDS["hour"], is_clock=True)
         if rows.has_offsets:
             self.notices.append("its times were read as written, without their offsets from UTC")
         if rows.values is not None and np.isnan(rows.values).all():
@@ -120,7 +123,11 @@ class Reading:
                 rows = replace(rows, starts=DAY + (rows.starts - DAY) % (WEEK if table.average == "week" else DAY))
             profile = binned(rows, length or _LOG_INTERVAL)
         else:
-            profile = intervals(rows, length, table.repeats, self.kind == "counts")
+            # In a regular series of arrival rates, a missing row is a gap, not a rate that goes on.
+            is_series = (
+                self.quantity == "arrivals" and rows.is_clock and table.interpolate == "step" and is_regular(rows)
+            )
+            profile = intervals(rows, length, table.repeats, self.kind == "counts" or is_series)
         if rows.is_clock and not rows.is_dated:
             profile = self._within_a_day(profile)
         if self.quantity == "arrivals" and self.kind != "rates":
@@ -135,12 +142,9 @@ class Reading:
                     "it has both 00:00 and 24:00, which are the same time of day. Remove one, or add dates"
                 )
             profile = Profile(profile.starts[:-1], profile.ends[:-1], profile.values[:-1])
-        steps = np.diff(profile.starts)
         if profile.starts[-1] == DAY and self.kind == "counts":
             self.notices.append("each time was read as the start of its interval, and 24:00 as 00:00")
-        is_regular = len(steps) > 2 and np.ptp(steps) == 0 and self.quantity == "arrivals"
-        last = profile.starts[-1] + steps[0] if is_regular and np.isinf(profile.ends[-1]) else profile.starts[0] + DAY
-        return replace(profile, ends=np.minimum(profile.ends, last))
+        return replace(profile, ends=np.minimum(profile.ends, profile.starts[0] + DAY))
 
     def _unit_factor(self, profile: Profile) -> float:
         is_rate, name = self.quantity in ("arrivals", "rate"), self.rows.value_name
@@ -261,6 +265,11 @@ class Reading:
             gap_starts, gap_ends, held = ends, np.append(starts[1:], starts[0] + period), values
             shifts = np.floor((np.minimum(gap_ends, 1e300) - origin - 1e-9 * period) / period) * period
             lows, highs = np.maximum(gap_starts - shifts, origin), np.minimum(gap_ends - shifts, origin + span)
+        if period is None and not ((ends > origin) & (starts < origin + span)).any():
+            raise QnatsError(
+                f"its times, from {time_label(self.rows, starts[0])} to {time_label(self.rows, starts[-1])}, all lie "
+                "outside the horizon. Check `start` and `horizon`, and write times of day like 08:30"
+            )
         is_gap = gap_ends > gap_starts
         matters = is_gap & (highs - lows > 1e-9 * span)
         policy = self._gap_policy(lows[matters], highs[matters]) if matters.any() else "hold"

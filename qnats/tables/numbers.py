@@ -71,9 +71,7 @@ def _decimal_mark(
         return max(_FORMS, key=settled.count)
     open_cells = [pair for pair, marks in zip(marked, readings, strict=True) if marks]
     commas = [pair for pair in open_cells if "," in pair[1]]
-    doubtful = commas or (
-        open_cells if delimiter == ";" or (are_whole and len(marked) < len(cells) - ("" in cells)) else []
-    )
+    doubtful = commas or (open_cells if delimiter == ";" or are_whole else [])
     if doubtful:
         code, cell = doubtful[0]
         raise QnatsError(

@@ -42,8 +42,8 @@ def time_label(rows: Rows, start: float) -> str:
     )
 
 
-def intervals(rows: Rows, length: float | None, repeats: str | None, are_counts: bool) -> Profile:
-    """Without a length, a count covers the table's usual step, and any other value lasts until the next."""
+def intervals(rows: Rows, length: float | None, repeats: str | None, cover_one_step: bool) -> Profile:
+    """Without a length, a value covers the table's usual step, or else lasts until the next."""
     assert rows.values is not None
     table = pd.DataFrame({"start": rows.starts, "length": rows.lengths, "value": rows.values, "row": rows.numbers})
     table = table.sort_values("start", kind="stable")
@@ -58,7 +58,7 @@ def intervals(rows: Rows, length: float | None, repeats: str | None, are_counts:
     starts, lengths = combined.index.to_numpy(float), groups["length"].max().to_numpy(float)
     steps = np.diff(starts)
     if length is None and np.isnan(lengths).any():
-        unknown = np.full(len(starts), _usual_step(rows, starts)) if are_counts else np.append(steps, np.inf)
+        unknown = np.full(len(starts), _usual_step(rows, starts)) if cover_one_step else np.append(steps, np.inf)
         lengths = np.where(np.isnan(lengths), unknown, lengths)
     lengths = np.where(np.isnan(lengths), length or 0, lengths)
     if (overlap := np.flatnonzero(lengths[:-1] > steps * (1 + 1e-6))).size:
@@ -66,6 +66,12 @@ def intervals(rows: Rows, length: float | None, repeats: str | None, are_counts:
         raise QnatsError(f"the intervals from {first} and from {second} overlap. Correct the times, or `interval`")
     ends = np.where(np.isclose(lengths, np.append(steps, 0), rtol=1e-6, atol=0), np.roll(starts, -1), starts + lengths)
     return Profile(starts, ends, combined.to_numpy(float))
+
+
+def is_regular(rows: Rows) -> bool:
+    """Whether most rows are one step apart, and the rest a whole number of steps."""
+    steps = np.diff(np.unique(rows.starts))
+    return len(steps) > 2 and np.mean(steps == steps.min()) >= 0.7 and not (steps % steps.min()).any()
 
 
 def _usual_step(rows: Rows, starts: Floats) -> float:

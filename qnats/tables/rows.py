@@ -21,6 +21,7 @@ _TIME_HEADER = re.compile(
 _ROW_NUMBERS = re.compile(r"row ?names?|row|index|id|no\.?|#|unnamed.*|column 1")
 _END_HEADER = re.compile(r"(interval |period )?(end|to|until)( time)?")
 _OFFSET = re.compile(r"(:\d\d ?\+|:\d\d:[\d.]+ ?-)(?!00:?00)\d\d(:?\d\d)?$")
+_FRACTIONAL = re.compile(r"rate|lambda|value|mean|average|\bper\b|/|column 2")
 _BARE_CLOCK = re.compile(r"[0-2]\d[0-5]\d")
 
 
@@ -35,6 +36,7 @@ class Rows:
     is_clock: bool
     is_dated: bool
     time_unit: str | None = None  # of plain numbers, where their header gives it
+    may_be_hours_of_day: bool = False
     has_offsets: bool = False  # from UTC, which are ignored
 
 
@@ -56,12 +58,14 @@ class Columns:
         if name and are_durations and self._kinds[name] == "clock":
             values, name = read_stamps(cells[name]).seconds, f"{name} (seconds)"
         elif name:
+            are_whole = are_whole and not _FRACTIONAL.search(folded(name))
             values = read_numbers(cells[name], self.decimal, self.sheet.delimiter, are_whole)
         if len(names) == 1 and self._kinds[names[0]] == "number":
             starts = read_numbers(cells[names[0]], self.decimal, self.sheet.delimiter)
             self._check_present(names[0], starts)
             unit = next(filter(None, map(unit_name, re.findall(r"[a-z]+", folded(names[0])))), None)
-            return Rows(cells.index, starts, np.full(len(starts), np.nan), values, name, False, False, unit)
+            are_hours = folded(names[0]) in ("hour", "hr", "hour of day") and starts.max() <= 24
+            return Rows(cells.index, starts, np.full(len(starts), np.nan), values, name, False, False, unit, are_hours)
         first, last = self._stamps(names[0], len(names) == 1), self._stamps(names[-1], True) if len(names) > 1 else None
         days, clock = pd.Series(first.days).ffill().to_numpy() if last else first.days, last or first
         is_dated, has_times = not np.isnan(days).all(), not np.isnan(clock.seconds).all()
@@ -71,7 +75,14 @@ class Columns:
         lengths = self._lengths(seconds, clock.lengths) if has_times else np.full(len(days), DAY)
         has_offsets = is_dated and bool(_OFFSET.search(str(cells[names[-1]].iloc[0])))
         return Rows(
-            cells.index, np.nan_to_num(days) * DAY + seconds, lengths, values, name, True, is_dated, None, has_offsets
+            cells.index,
+            np.nan_to_num(days) * DAY + seconds,
+            lengths,
+            values,
+            name,
+            True,
+            is_dated,
+            has_offsets=has_offsets,
         )
 
     @cached_property
