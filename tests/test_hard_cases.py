@@ -198,3 +198,15 @@ def test_correlations_and_the_total_agree_with_exact():
     assert_allclose(result.correlation("a", "b"), truth.correlation("a", "b"), atol=0.01)
     assert_allclose(result.total_std, truth.total_std, rtol=0.01, atol=1e-3)
     assert_allclose(qnats.analyze(HARD["a closed loop"], "exact").correlation("a", "b")[1:], -1, atol=1e-6)
+
+
+@pytest.mark.parametrize("method", EQUATIONS)
+def test_the_rates_balance_at_every_moment(method):
+    second = {"capacity": 3, "patience": 1, "routes": {"a": 0.3, "b": 0.1}}
+    network = tandem(4, {"arrivals": {"rate": "3 + sin(t)", "scv": 2}}, second)
+    result = qnats.analyze(network, method, times=np.linspace(1, 4, 301))
+    node = result["b"]
+    net_inflow = node.arrival_rate - node.departure_rate - node.loss_rate - node.abandonment_rate
+    assert np.trapezoid(net_inflow, result.times) == pytest.approx(node.mean[-1] - node.mean[0], abs=1e-3)
+    assert_allclose(node.arrival_rate, result["a"].departure_rate + 0.1 * node.departure_rate, rtol=0.01)
+    assert all(1 < sweeps < 20 for stages in result.stages.values() for sweeps in stages.iterations)
