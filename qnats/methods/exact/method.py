@@ -83,7 +83,7 @@ class Exact(Method):
             tops = dict(sorted(((node, _likely_top(problem, node)) for node in part), key=lambda pair: -pair[1]))
             states = phases * math.prod(top + 1 for top in tops.values())
         if states > self.max_states:
-            self._allow(*((full, "up to") if is_bounded else (states, "at least")))
+            self._allow(*((full, "up to") if is_bounded else (states, "an estimated")))
         rows = int(states) // (max(tops.values()) + 1)
         steps = min(explicit_steps(problem, part, np.sum), 5 * len(problem.times) * implicit_cost(rows))
         size = Size(tops, states, STAGES * states * steps)
