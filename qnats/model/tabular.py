@@ -109,7 +109,7 @@ class Reading:
         lengths = np.diff(starts) if np.isnan(self.rows.lengths).any() else self.rows.lengths
         if len(lengths) and np.allclose([lengths.min(), np.median(lengths)], self.scale):
             return "counts"  # per unit of time, where the two readings agree
-        raise QnatsError(f"each value could be a count per interval or a rate. Give `kind: counts` or `kind: rates`")
+        raise QnatsError("each value could be a count per interval or a rate. Give `kind: counts` or `kind: rates`")
 
     def profile(self) -> Profile:
         """The whole table, with values in the network's units: counts have become rates."""
