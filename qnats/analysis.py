@@ -94,9 +94,9 @@ def prepare(
         )
     chosen = build_part(Method, request.method, options)
     problem = _problem(network, request, progress or no_progress)
+    problem.check_size()
     with blamed(chosen):
         chosen.validate_for(problem)
-    problem.check_size()
     return chosen, problem
 
 

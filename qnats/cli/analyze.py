@@ -44,8 +44,7 @@ def analyze(
 ) -> None:
     """Analyze a network: queues, waits and losses through time."""
     with console.reporting_errors(file):
-        network = options.open_network(file, plugin)
-        options.check_outputs([file, *network.files], output, plot, draw, report)
+        network = options.open_network(file, plugin, output, plot, draw, report)
         for picture in filter(None, (plot, draw)):
             from qnats.report.figures import picture_format
 

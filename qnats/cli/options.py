@@ -48,11 +48,14 @@ ReportInterval = Annotated[
 ]
 
 
-def open_network(file: Path, plugins: list[Path] | None) -> "Network":
+def open_network(file: Path, plugins: list[Path] | None, *outputs: Path | None) -> "Network":
+    """Load the plugins and the network, and check that no output would replace the network or its tables."""
     from qnats.io.network_file import load
 
     load_plugins(plugins)
-    return load(file)
+    network = load(file)
+    check_outputs([file, *network.files], *outputs)
+    return network
 
 
 def load_plugins(paths: list[Path] | None) -> None:

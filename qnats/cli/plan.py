@@ -39,8 +39,7 @@ def check(
     from qnats.planning import checking
 
     with console.reporting_errors(file):
-        network = options.open_network(file, plugin)
-        options.check_outputs([file, *network.files], output)
+        network = options.open_network(file, plugin, output)
         arguments = options.settings(option) | given(
             reference=reference, replications=replications, precision=precision, seed=seed, workers=workers
         )
@@ -81,8 +80,7 @@ def staff(
     from qnats.planning import staffing
 
     with console.reporting_errors(file):
-        network = options.open_network(file, plugin)
-        options.check_outputs([file, *network.files], output)
+        network = options.open_network(file, plugin, output)
         if write:
             options.check_outputs(list(network.files), write)
             options.check_new(write, force)
@@ -137,13 +135,13 @@ def sweep(
     from qnats.planning import sweeping
 
     with console.reporting_errors(file):
-        network = options.open_network(file, plugin)
-        options.check_outputs([file, *network.files, *filter(None, [scenarios])], output)
+        network = options.open_network(file, plugin, output)
         if bool(vary) == bool(scenarios):
             raise QnatsError("give either --vary, such as --vary demand=+0%,+10%, or --scenarios")
         axes = dict(options.pair(text, "--vary") for text in vary or ())
         changes = {key: [_change(each) for each in text.split(",")] for key, text in axes.items()}
         if scenarios:
+            options.check_outputs([scenarios], output)
             changes = read_scenarios(scenarios)
         arguments = options.settings(option) | given(
             method=method,

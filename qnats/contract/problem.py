@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from qnats.arrays import Floats, Ints
@@ -78,14 +79,18 @@ class Problem:
         return sample_times(self.stations, default_times(self.network.duration, self.network.clock))
 
     @cached_property
+    def graph(self) -> "nx.DiGraph[int]":
+        return route_graph(self.stations)
+
+    @cached_property
     def components(self) -> list[list[int]]:
         """Lone nodes and cycles, each after all that feed it."""
-        return ordered_components(route_graph(self.stations))
+        return ordered_components(self.graph)
 
     @cached_property
     def parts(self) -> list[list[int]]:
         """Groups of nodes with no routes between them."""
-        return separate_parts(route_graph(self.stations))
+        return separate_parts(self.graph)
 
     @cached_property
     def packed(self) -> PackedNetwork:

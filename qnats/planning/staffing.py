@@ -16,7 +16,6 @@ from qnats.model.curve import UNLIMITED
 from qnats.model.functions import Steps
 from qnats.model.network import Network, as_network
 from qnats.model.station import MAX_CUSTOMERS
-from qnats.numerics.graph import ordered_components, route_graph
 from qnats.planning.erlang import erlang_c, offered_rates
 from qnats.planning.search import Search
 from qnats.results.result import Result
@@ -123,7 +122,8 @@ def staff(
         raise QnatsError("there is no node to staff. Name one")
     if wait_target is not None:
         network = network.model_copy(update={"analysis": network.analysis | {"wait_target": wait_target}})
-    waits = prepare(network, **options)[1].wait_targets
+    _, problem = prepare(network, **options)
+    waits = problem.wait_targets
     if service_level and (lacking := [name for name in names if name not in waits]):
         raise QnatsError(
             f"a service level for {shown(lacking[0])} needs the wait that counts as in time. Give `wait_target`"
@@ -135,8 +135,8 @@ def staff(
     baseline = {
         name: planner.erlang_c(name, offered[indices[name]], waits.get(name, 0), *limits[name]) for name in names
     }
-    graph, servers, done = route_graph(network.stations), dict(baseline), 0
-    for component in ordered_components(graph):
+    graph, servers, done = problem.graph, dict(baseline), 0
+    for component in problem.components:
         if group := [name for name in names if indices[name] in component]:
             upstream = [
                 network.stations[index].name for index in sorted({*component, *nx.ancestors(graph, component[0])})

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Annotated, ClassVar, NamedTuple
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -25,12 +25,6 @@ from qnats.results.trace import NodeTrace
 _OTHERS = "Use covariance, decomposition or simulate"
 
 
-class Size(NamedTuple):
-    tops: dict[int, int]  # the highest level that each node is likely to reach, longest first
-    states: float
-    work: float
-
-
 class Exact(Method):
     """The joint forward equations of the whole network. They grow as the product of the nodes' sizes."""
 
@@ -42,16 +36,15 @@ class Exact(Method):
     """The most updates of a state; each takes a nanosecond or two."""
 
     def validate_for(self, problem: Problem) -> None:
-        problem.check_size()
         for part in problem.parts:
             if len(part) > 1:
-                self._checked_size(problem, part)
+                self._checked_tops(problem, part)
 
     def run(self, problem: Problem) -> Solution:
         states = [0]
 
         def solve(part: list[int], progress: Progress) -> tuple[list[NodeTrace], Floats]:
-            tops = self._checked_size(problem, part).tops
+            tops = self._checked_tops(problem, part)
             order, stations = list(tops), problem.stations
             # Cut-offs start low and rise as needed, so that the early, emptier hours cost less.
             first_tops = [min(top, max(stations[node].initial + 8, top // 4)) for node, top in tops.items()]
@@ -69,7 +62,8 @@ class Exact(Method):
                 f"exact needs {qualifier} {_count(states)} states; its limit is {_count(self.max_states)}. {_OTHERS}"
             )
 
-    def _checked_size(self, problem: Problem, part: list[int]) -> Size:
+    def _checked_tops(self, problem: Problem, part: list[int]) -> dict[int, int]:
+        """The highest level that each node is likely to reach, longest first, if that is within the limits."""
         stations, fluid = problem.stations, problem.fluid
         phases = math.prod(stations[node].source.phases for node in part)
         full = phases * math.prod(stations[node].capacity + 1 for node in part)
@@ -86,13 +80,12 @@ class Exact(Method):
             self._allow(*((full, "up to") if is_bounded else (states, "an estimated")))
         rows = int(states) // (max(tops.values()) + 1)
         steps = min(explicit_steps(problem, part, np.sum), 5 * len(problem.times) * implicit_cost(rows))
-        size = Size(tops, states, STAGES * states * steps)
-        if size.work > self.max_work:
+        if (work := STAGES * states * steps) > self.max_work:
             raise TooLargeError(
-                f"exact needs about {_count(states)} states and {size.work:.2g} updates of them; its limit is "
+                f"exact needs about {_count(states)} states and {work:.2g} updates of them; its limit is "
                 f"{self.max_work:g} updates. {_OTHERS}"
             )
-        return size
+        return tops
 
 
 def _likely_top(problem: Problem, node: int) -> int:
