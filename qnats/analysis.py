@@ -1,5 +1,6 @@
 """`analyze`: check the request, pick the method, run it."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,17 +9,17 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field
 
 from qnats.arrays import Floats
-from qnats.contract.parts import Method, blamed, expect
+from qnats.contract.parts import KINDS, Method, Part, blamed, expect
 from qnats.contract.problem import Problem, Solution, no_progress
 from qnats.contract.registry import build_part, part_class, registry
 from qnats.errors import QnatsError, TooLargeError, choices, located, shown
 from qnats.methods.threads import core_count
-from qnats.model.base import Amount, Model
+from qnats.model.base import Amount, Model, as_names
 from qnats.model.network import Network, as_network
-from qnats.model.table import Text
 from qnats.numerics.grid import default_times
 from qnats.results.metrics import METRICS
 from qnats.results.node_result import NodeResult
+from qnats.results.resolution import finer_times
 from qnats.results.result import Covariances, Result
 from qnats.results.summary import Totals
 
@@ -27,7 +28,9 @@ if TYPE_CHECKING:
 
 MAX_REPORTED = 20_000_000  # times by nodes
 
-_Names = Annotated[tuple[Text, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+_MOST_RUNS = 5
+
+_Names = Annotated[tuple[str, ...], BeforeValidator(as_names)]
 
 
 class Request(Model):
@@ -66,33 +69,38 @@ def analyze(
     """
     given = {"method": method, "times": times, "wait_target": wait_target, "nodes": nodes, "metrics": metrics}
     chosen, problem = prepare(as_network(network), progress, **given, workers=workers, **options)
-    with blamed(chosen):
-        solution = expect(chosen.run(problem), Solution)
+    runs = 1
+    while True:
+        solution = _run(chosen, problem)
+        finer = _finer_times(problem, solution)
+        if not len(finer) or runs == _MOST_RUNS or len(problem.times) + len(finer) > problem.room_for_samples:
+            return _result(solution.method or chosen.name, problem, solution, problem.grid[1] and not len(finer))
+        del solution  # so that two are never held at once
+        problem, runs = problem.with_times(finer), runs + 1
+
+
+def _run(method: Method, problem: Problem) -> Solution:
+    with blamed(method):
+        solution = expect(method.run(problem), Solution)
         if len(solution.nodes) != len(problem.stations) or not all(isinstance(n, NodeResult) for n in solution.nodes):
             raise TypeError("its solution must hold problem.keep(index, trace) for every node")
-    return _result(solution.method or chosen.name, problem, solution)
+    return solution
+
+
+def _finer_times(problem: Problem, solution: Solution) -> Floats:
+    signals = [node.signals for node in solution.nodes if node.signals is not None]
+    for node in solution.nodes:
+        node.signals = None
+    is_sampled = any(node.is_sampled for node in solution.nodes)
+    noise = 0.5 / math.sqrt(solution.details.get("replications", 100)) if is_sampled else 0.0
+    return finer_times(problem.times, problem.grid[0], signals, noise)
 
 
 def prepare(
     network: Network, progress: Callable[[float], None] | None = None, **arguments: Any
 ) -> tuple[Method, Problem]:
     """Check the arguments of `analyze` against the network, without running anything."""
-    arguments = {key: value for key, value in arguments.items() if value is not None}
-    merged = network.analysis | arguments
-    request = Request(**{key: value for key, value in merged.items() if key in Request.model_fields})
-    with located("method"):
-        kind = part_class(Method, request.method)
-    options = {key: value for key, value in merged.items() if key not in Request.model_fields}
-    for key in options.keys() - kind.model_fields.keys():
-        owners = [e.part.name for e in registry.entries() if e.part.kind == "method" and key in e.part.model_fields]
-        if owners and key not in arguments and "method" in arguments:
-            del options[key]  # the file meant it for the method that was overridden
-            continue
-        remedy = f"It belongs to {owners[-1]}" if owners else choices(key, [*kind.model_fields, *Request.model_fields])
-        raise QnatsError(
-            f"the method {kind.name} has no option {shown(key)}. {remedy}", ("analysis",) * (key not in arguments)
-        )
-    chosen = build_part(Method, request.method, options)
+    chosen, request = _checked_arguments(network, **arguments)
     problem = _problem(network, request, progress or no_progress)
     problem.check_size()
     with blamed(chosen):
@@ -100,9 +108,13 @@ def prepare(
     return chosen, problem
 
 
-def _problem(network: Network, request: Request, progress: Callable[[float], None]) -> Problem:
-    with located("times"):
-        times = _times(network, request.times)
+def _checked_arguments(network: Network, **arguments: Any) -> tuple[Method, Request]:
+    arguments = {key: value for key, value in arguments.items() if value is not None}
+    merged = network.analysis | arguments
+    request = Request(**{key: value for key, value in merged.items() if key in Request.model_fields})
+    with located("method"):
+        kind = part_class(Method, request.method)
+    chosen = build_part(Method, request.method, _method_options(kind, network.analysis, arguments))
     with located("wait_target"):
         targets = wait_targets(network, request.wait_target)
     with located("nodes"):
@@ -113,6 +125,53 @@ def _problem(network: Network, request: Request, progress: Callable[[float], Non
             raise QnatsError(f"there is no metric {shown(metric)}. {choices(metric, known)}", ("metrics",))
         if metric == "service_level" and not targets:
             raise QnatsError("`service_level` needs a target. Give `wait_target`", ("metrics",))
+    return chosen, request
+
+
+def _method_options(kind: type[Method], from_file: Mapping[str, Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments, and those options of the file that were not meant for something that the arguments override."""
+    stale = {
+        f"{part.kind}_options"
+        for part in KINDS
+        if part.kind in arguments
+        and isinstance(given := from_file.get(f"{part.kind}_options"), Mapping)
+        and not given.keys() <= _option_names(part, arguments[part.kind])
+    }
+    merged = kind.overridden({key: value for key, value in from_file.items() if key not in stale}, arguments)
+    options = {key: value for key, value in merged.items() if key not in Request.model_fields}
+    for key in options.keys() - kind.model_fields.keys():
+        owners = _owners(key)
+        if owners and key not in arguments and "method" in arguments:
+            del options[key]
+            continue
+        remedy = f"It belongs to {owners[-1]}" if owners else choices(key, [*kind.model_fields, *Request.model_fields])
+        raise QnatsError(
+            f"the method {kind.name} has no option {shown(key)}. {remedy}", ("analysis",) * (key not in arguments)
+        )
+    return options
+
+
+def _option_names(kind: type[Part], choice: object) -> set[str]:
+    with located(kind.kind):
+        return set(part_class(kind, choice).model_fields)
+
+
+def _owners(option: str) -> list[str]:
+    return [e.part.name for e in registry.entries() if e.part.kind == "method" and option in e.part.model_fields]
+
+
+def check_option_name(key: str) -> None:
+    if key not in Request.model_fields and not _owners(key):
+        known = [option for e in registry.entries() if e.part.kind == "method" for option in e.part.model_fields]
+        raise QnatsError(
+            f"no method has the option {shown(key)}. {choices(key, dict.fromkeys([*known, *Request.model_fields]))}"
+        )
+
+
+def _problem(network: Network, request: Request, progress: Callable[[float], None]) -> Problem:
+    with located("times"):
+        times = _times(network, request.times)
+    targets = wait_targets(network, request.wait_target)
     kept = None if request.nodes is None else frozenset(request.nodes)
     return Problem(network, times, targets, kept, request.metrics, request.workers or core_count(), progress)
 
@@ -134,7 +193,8 @@ def _times(network: Network, given: Any) -> Floats:
         raise QnatsError(f"{shown(given)} is not a list of times. Give one such as [1, 2, 3]")
     if listed.size * len(network.nodes) > MAX_REPORTED or listed.size > 1_000_000:
         raise TooLargeError(f"{listed.size:,} times for {len(network.nodes):,} nodes are too many. Ask for fewer")
-    times = np.array([network.clock.instant(time) for time in listed])
+    is_plain = isinstance(given, np.ndarray) and given.dtype.kind in "fiu" and 0 <= given.min() <= given.max() < np.inf
+    times = listed.astype(float) if is_plain else np.array([network.clock.instant(time) for time in listed])
     if (late := times > horizon * (1 + 1e-12)).any():
         raise QnatsError(
             f"{listed[late][0]} is past the horizon of {network.horizon}. Drop it, or lengthen the horizon"
@@ -144,13 +204,16 @@ def _times(network: Network, given: Any) -> Floats:
     return np.asarray(np.minimum(times, horizon))
 
 
-def _result(method: str, problem: Problem, solution: Solution) -> Result:
+def _result(method: str, problem: Problem, solution: Solution, is_followed: bool) -> Result:
     network, stations, picks = problem.network, problem.stations, problem.picks
     groups, total_variance = None, solution.total_variance
     if solution.covariances is not None:
         groups = tuple(Covariances(group.names, group.matrix[picks]) for group in solution.covariances)
         total_variance = np.sum([group.matrix.sum(axis=(1, 2)) for group in solution.covariances], axis=0)
-    coarse = "The inputs change at more times than can be kept for so many nodes, so brief changes may be blurred"
+    coarse = (
+        "The queues change at more times than can be kept, so summaries by interval, peaks and charts may blur brief "
+        "changes. Values at `times` and totals are not affected. Shorten the horizon, or analyze fewer nodes"
+    )
     return Result(
         method=method,
         times=problem.reported_times,
@@ -166,7 +229,7 @@ def _result(method: str, problem: Problem, solution: Solution) -> Result:
             if share
         ),
         reason=solution.reason,
-        warnings=(*network.notices, *solution.warnings, *[coarse] * (not problem.grid[1])),
+        warnings=(*network.notices, *solution.warnings, *[coarse] * (not is_followed)),
         details=dict(solution.details),
         stages=dict(solution.stages),
         covariances=groups,

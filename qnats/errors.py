@@ -29,6 +29,10 @@ class PluginError(QnatsError):
     """A plugin failed to load, raised, or broke its contract."""
 
 
+class InternalError(QnatsError):
+    """A fault of QNATS itself."""
+
+
 @contextmanager
 def located(*place: str | int, file: object = None) -> Iterator[None]:
     """Prefix the place, and name the file, of any `QnatsError` raised inside."""

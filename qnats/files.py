@@ -4,6 +4,8 @@ import codecs
 import os
 import secrets
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from qnats.errors import QnatsError, TooLargeError, shown
@@ -51,14 +53,15 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
-    """Readers see the old file or the whole new one, whatever happens meanwhile."""
-    data = content.encode() if isinstance(content, str) else content
-    target = Path(path)
-    draft = target.resolve().parent / f".qnats-{secrets.token_hex(6)}.tmp"
-    try:
-        if target.exists() and not target.is_file():  # a pipe or a device must not be replaced
-            target.write_bytes(data)
+    """Readers see the old file or the whole new one, whatever happens meanwhile. A stream is appended to."""
+    data, target = content.encode() if isinstance(content, str) else content, Path(path)
+    check_writable(path)
+    with _writing(path):
+        if is_stream(target):
+            with target.open("ab") as stream:
+                stream.write(data)
             return
+        draft = target.resolve().parent / f".qnats-{secrets.token_hex(6)}.tmp"
         try:
             with draft.open("xb") as stream:
                 stream.write(data)
@@ -69,5 +72,39 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
             draft.replace(target.resolve())
         finally:
             draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise QnatsError(f"cannot be written ({error.strerror}). Choose another path", file=str(path)) from None
+
+
+def check_writable(path: PathLike) -> None:
+    """Replacing a file needs only its folder's permission, so its own must be checked."""
+    target = Path(path)
+    with _writing(path):
+        if target.is_dir() or not target.resolve().parent.is_dir():
+            raise QnatsError("this is a folder, or its folder does not exist. Choose another path", file=str(path))
+        if target.is_file() and not is_stream(target):
+            if not target.stat().st_mode & 0o222:
+                raise QnatsError("this file is read-only. Choose another path, or make it writable", file=str(path))
+            os.close(os.open(target, os.O_WRONLY))
+
+
+def is_stream(path: Path) -> bool:
+    """Whether it is a pipe, a device, or a file that is open already, such as the log behind /dev/stdout."""
+    if not path.exists():
+        return False
+    is_descriptor = path.absolute().parent.resolve().name == "fd" and path.name.isdigit()
+    return is_descriptor or not path.is_file() or any(is_open_as(path, descriptor) for descriptor in (1, 2))
+
+
+def is_open_as(path: Path, descriptor: int) -> bool:
+    try:
+        return os.path.samestat(path.stat(), os.fstat(descriptor))
+    except OSError:
+        return False
+
+
+@contextmanager
+def _writing(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError) as error:  # pathlib reports a loop of links as a RuntimeError
+        reason = getattr(error, "strerror", None) or error
+        raise QnatsError(f"cannot be written ({reason}). Choose another path", file=str(path)) from None

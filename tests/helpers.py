@@ -4,6 +4,8 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pytest
+from numpy.testing import assert_allclose
 from typer.testing import CliRunner
 
 import qnats
@@ -68,3 +70,22 @@ def paper_example(number):
 
 def run(*arguments):
     return CliRunner().invoke(app, [str(each) for each in arguments], catch_exceptions=False)
+
+
+def assert_sound(result):
+    """The laws that hold for every network."""
+    for node in result.values():
+        arrived, lost, served, abandoned = node.counts[node.picks].T[:4]
+        kept = node.station.initial + arrived - lost - abandoned - served * (1 - node.station.self_loop)
+        assert_allclose(node.mean, kept, atol=5e-4 * (1 + arrived[-1] + node.station.initial))
+        for distribution in (node.trace.present, node.trace.found):  # as the method gave them
+            assert distribution.bands.min() >= 0
+            assert_allclose(distribution.bands.sum(axis=1), 1, atol=1e-6)
+            assert distribution.levels[distribution.bands > 0].min() >= 0
+            assert distribution.levels[distribution.bands > 0].max() <= node.station.capacity
+        assert not any(np.isnan(getattr(node, metric)).any() for metric in node.metrics)
+        assert 0 <= node.p_wait.min() <= node.p_wait.max() <= 1
+    remaining = sum(node.mean[-1] for node in result.values())
+    assert result.totals.remaining == pytest.approx(
+        remaining, abs=1e-3 * (1 + result.totals.arrivals + result.totals.initial)
+    )

@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import EQUATIONS, METHODS, birth_death, error, lone, steps, tandem
+from helpers import EQUATIONS, METHODS, assert_sound, birth_death, error, lone, steps, tandem
 from numpy.testing import assert_allclose, assert_array_equal
 from random_networks import random_network
 
@@ -24,21 +24,6 @@ HARD = {
     "one far faster node": tandem(second={"service_rate": 2000}),
     "a closed loop": tandem(first={"arrivals": None, "initial": 30}, second={"routes": {"a": 1}, "service_rate": 4}),
 }
-
-
-def assert_sound(result):
-    for node in result.values():
-        arrived, lost, served, abandoned = node.counts[node.picks].T[:4]
-        kept = node.station.initial + arrived - lost - abandoned - served * (1 - node.station.self_loop)
-        assert_allclose(node.mean, kept, atol=5e-4 * (1 + arrived[-1] + node.station.initial))
-        assert node.distribution.min() >= 0
-        assert_allclose(node.distribution.sum(axis=1), 1)
-        assert not any(np.isnan(getattr(node, metric)).any() for metric in node.metrics)
-        assert 0 <= node.p_wait.min() <= node.p_wait.max() <= 1
-    remaining = sum(node.mean[-1] for node in result.values())
-    assert result.totals.remaining == pytest.approx(
-        remaining, abs=1e-3 * (1 + result.totals.arrivals + result.totals.initial)
-    )
 
 
 @pytest.mark.parametrize("case", HARD)

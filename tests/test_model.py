@@ -6,6 +6,7 @@ import pickle
 import jsonschema
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import TESTS, lone, run, steps, tandem
 from hypothesis import given, settings
@@ -201,3 +202,54 @@ def test_a_network_file_of_version_1_still_opens():
     network = qnats.load(TESTS / "formats" / "network-1.yaml")
     assert network.stations[0].servers([0, 1, 9]).tolist() == [12, 22, 11]
     assert network.stations[1].service_rate(0) == pytest.approx(60 / 11)
+
+
+def test_a_network_cannot_be_edited():
+    network = tandem(first={"fitter_options": {"m1": 2}}).model_copy(update={"analysis": {"times": [1, 2]}})
+    network = pickle.loads(pickle.dumps(network))
+    mappings = network.nodes, network.nodes["a"].routes, network.nodes["b"].routes, network.nodes["a"].fitter_options
+    for mapping in (*mappings, network.analysis, network.stations[0].routes):
+        with pytest.raises(TypeError, match="with_nodes"):
+            mapping["b"] = 0.5
+    with pytest.raises(TypeError, match="with_nodes"):
+        network.analysis["times"].append(3)
+
+
+@pytest.mark.parametrize("origin", ["pandas", "its own pandas", "file", "callable"])
+def test_a_copy_sees_the_data_that_the_network_saw(origin, tmp_path):
+    series, file, rate = pd.Series([2.0], name="rate"), tmp_path / "t.csv", [2]
+    file.write_text("t,rate\n0,2\n")
+    network = lone(arrivals={"file": {"file": file}, "callable": lambda t: rate[0]}.get(origin, series))
+    if origin == "its own pandas":
+        series = network.nodes["a"].arrivals.rate.data
+    series *= 7
+    file.write_text("t,rate\n0,14\n")
+    rate[0] = 14
+    assert qnats.sweep(network, {"demand": ["+50%"]})["arrivals"][0] == pytest.approx(30)
+
+
+def test_a_new_key_displaces_its_rival():
+    assert tandem().with_nodes({"a": {"service_time": 0.2}}).stations[0].service_rate(0) == 5
+    network = tandem().model_copy(update={"analysis": {"method": "simulate", "replications": 20}})
+    assert qnats.analyze(network, precision=0.05).details["replications"] > 20
+    network = tandem().model_copy(update={"analysis": {"fitter": "meco", "fitter_options": {"m1": 3}}})
+    assert qnats.analyze(network, fitter="poisson").stages["b"].parameters[0] == {}
+    assert qnats.analyze(network, fitter="meco").stages["b"].parameters[0]["m1"] == 3
+
+
+@pytest.mark.parametrize("suffix", [".yaml", ".json", ".toml"])
+def test_any_name_and_numpys_numbers_survive_saving(tmp_path, suffix):
+    nodes = {"file": {"service_rate": 1, "routes": {"file": 0.5}}, 0: {"service_rate": 1}}
+    analysis = {"wait_target": {"file": "20 s", 0: np.float64(0.2)}, "times": np.arange(1, 3)}
+    qnats.save(qnats.Network(time_unit="hour", horizon=2, nodes=nodes, analysis=analysis), tmp_path / f"n{suffix}")
+    result = qnats.analyze(qnats.load(tmp_path / f"n{suffix}"))
+    assert [node.wait_target for node in result.values()] == pytest.approx([1 / 180, 0.2])
+
+
+@pytest.mark.parametrize("form", ["nodes:  # all\n  {}\n", "nodes: {{{}}}\n"])
+def test_too_many_nodes_are_refused_before_they_are_parsed(tmp_path, monkeypatch, form):
+    entries = [f"n{k}: {{service_rate: 1, routes: {{a: 0, b: 0}}}}" for k in range(100_001)]
+    (tmp_path / "n.yaml").write_text(form.format(("\n  " if "#" in form else ", ").join(entries)) + "horizon: 1\n")
+    monkeypatch.setattr("qnats.io.network_file.parse", pytest.fail)
+    with pytest.raises(qnats.TooLargeError, match="100,001 nodes"):
+        qnats.load(tmp_path / "n.yaml")

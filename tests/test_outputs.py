@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import pickle
 import re
 import shutil
 import subprocess
@@ -140,3 +141,83 @@ def test_help_does_not_import_numba():
     )
     assert "analyze" in trace.stdout
     assert "numba" not in trace.stderr
+
+
+def test_a_read_only_file_is_not_replaced(odd, tmp_path):
+    (file := tmp_path / "kept.yaml").write_text("precious")
+    file.chmod(0o444)
+    with pytest.raises(qnats.QnatsError, match="read-only"):
+        qnats.save(tandem(), file)
+    assert run("analyze", odd, "-o", file).exit_code == 2
+    assert file.read_text() == "precious"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it needs /dev/stdout")
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "log.txt"])
+def test_a_log_is_appended_to(tmp_path, name):
+    (log := tmp_path / "log.txt").write_text("precious\n")
+    with log.open("a") as stream:
+        subprocess.run([sys.executable, "-m", "qnats", "schema", "-o", name], stdout=stream, cwd=tmp_path, check=True)
+    assert log.read_text().startswith("precious\n{")
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["analyze", "--plot", "a.png", "--draw", "./a.png"],
+        ["analyze", "-o", "a.html", "--report", "link.html"],
+        ["staff", "--interval", 5, "--p-wait", 0.3, "--write", "a.yaml", "-o", "a.yaml"],
+        ["analyze", "-o", "a" * 300],
+        ["analyze", "-O", "progress=1"],
+        ["analyze", "-O", "smi=1", "-O", "smi=2"],
+        ["check", "-O", "metrics=mean"],
+    ],
+)
+def test_outputs_and_options_that_clash_are_refused(odd, tmp_path, monkeypatch, flags):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "link.html").symlink_to("a.html")
+    assert run(flags[0], odd, *flags[1:]).exit_code == 2
+    assert not list(tmp_path.glob("a.*"))
+
+
+@pytest.mark.parametrize(
+    "damage", [{"times": [None, 2]}, {"times": [0.123, 2]}, {"horizon": None}, {"warnings": [None]}]
+)
+def test_a_result_with_a_hole_in_it_is_refused_on_opening(tmp_path, damage):
+    (tmp_path / "r.json").write_text(json.dumps(json.loads((TESTS / "formats" / "result-1.json").read_text()) | damage))
+    with pytest.raises(qnats.QnatsError, match="not a whole QNATS result"):
+        qnats.load_result(tmp_path / "r.json")
+
+
+def test_nodes_may_be_named_by_any_collection():
+    result = qnats.analyze(qnats.Network(horizon=1, nodes={0: {"service_rate": 1}, 1: {"service_rate": 1}}))
+    assert [len(result.plot(names).axes) for names in (1, result.summary().node, {"0"})] == [3, 6, 3]
+    with pytest.raises(qnats.QnatsError, match="nodes: the list is empty"):
+        qnats.analyze(tandem(), nodes=[])
+
+
+def test_a_result_can_be_pickled_whatever_followed_its_progress():
+    result = qnats.analyze(tandem(), "simulate", replications=10, progress=lambda done: None)
+    assert_array_equal(pickle.loads(pickle.dumps(result))["b"].wait_mean, result["b"].wait_mean)
+
+
+def test_a_damaged_kernel_cache_is_rebuilt_and_compiling_is_announced_once(tmp_path):
+    code = (
+        "from qnats.cli.console import working; from qnats.numerics.advance import implicit_cost\n"
+        "for rows in (1, 1.0):\n"
+        "    with working(''): print(implicit_cost(rows))"
+    )
+
+    def notices():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        outcome = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=environment)
+        assert outcome.stdout.split() == ["11.4", "11.4"], outcome.stderr
+        return outcome.stderr.count("Compiling")
+
+    assert notices() == 1
+    for pattern in ("*.nbi", "*.nbc"):
+        for file in tmp_path.rglob(pattern):
+            data = file.read_bytes()
+            file.write_bytes(b"" if pattern == "*.nbi" else data[:900] + bytes(50) + data[950:])
+        assert notices() == 1
+    assert notices() == 0

@@ -181,3 +181,15 @@ def test_closure_can_serve_one_node_and_warns_outside_its_range():
         assert max(error(result[name].mean, truth[name].mean) for name in truth) < 1e-3
         assert max(error(result[name].std, truth[name].std) for name in truth) < 0.03
     assert "100 servers or more" in qnats.analyze(lone(arrivals=0.8), solver="closure").warnings[0]
+
+
+@pytest.mark.parametrize("method", ["decomposition", AllPoisson])
+@pytest.mark.parametrize(("fault", "message"), [(IndexError, "QNATS itself failed"), (MemoryError, "memory ran out")])
+def test_a_fault_of_ours_is_not_blamed_on_a_plugin(monkeypatch, method, fault, message):
+    def fail(*arguments):
+        raise fault
+
+    monkeypatch.setattr("qnats.methods.decomposition.orchestrator.choose_intervals", fail)
+    with pytest.raises(qnats.QnatsError, match=message) as caught:
+        qnats.analyze(tandem(), method)
+    assert not isinstance(caught.value, qnats.PluginError)

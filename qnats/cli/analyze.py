@@ -114,7 +114,7 @@ def _readable(result: "Result", interval: float | None) -> str:
 def validate(file: options.File, plugin: options.Plugins = None) -> None:
     """Check a network file, its tables and its analysis options, without solving it."""
     with console.reporting_errors(file):
-        network = options.open_network(file, plugin)
+        network = options.open_network(file, plugin, None)
         with console.working("Checking"):
             from qnats.analysis import prepare
 

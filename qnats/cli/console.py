@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -45,21 +46,20 @@ def reporting_errors(file: Path | None = None) -> Iterator[None]:
         raise typer.Exit(2) from None
 
 
+@cache  # so that it is said once
+def _announce_compiling() -> None:
+    from qnats.numerics.compile import cache_folder
+
+    later = "later runs load them" if cache_folder() else "no folder is writable to cache them; set NUMBA_CACHE_DIR"
+    note(f"Compiling numerical kernels for this machine (under a minute; {later}) ...")
+
+
 @contextmanager
 def working(label: str) -> Iterator[Callable[[float], None]]:
     """Say so when kernels are compiled, and show a progress bar once the work has taken a while."""
-    from qnats.numerics.compile import cache_folder, on_compile
+    from qnats.numerics.compile import on_compile
 
-    began, has_said, bar = time.monotonic(), False, None
-
-    def announce() -> None:
-        nonlocal has_said
-        if not has_said:
-            has_said = True
-            later = (
-                "later runs load them" if cache_folder() else "no folder is writable to cache them; set NUMBA_CACHE_DIR"
-            )
-            note(f"Compiling numerical kernels for this machine (under a minute; {later}) ...")
+    began, bar = time.monotonic(), None
 
     def update(done: float) -> None:
         nonlocal bar
@@ -74,7 +74,7 @@ def working(label: str) -> Iterator[Callable[[float], None]]:
             bar.update(bar.task_ids[0], completed=done)
 
     try:
-        with on_compile(announce):
+        with on_compile(_announce_compiling):
             yield update
     finally:
         if bar is not None:

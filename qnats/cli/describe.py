@@ -1,6 +1,7 @@
 """The commands that describe QNATS itself: `example`, `plugins` and `schema`."""
 
 import json
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -24,7 +25,7 @@ def example(
                 console.emit(f"{stem:18}{path.read_text(encoding='utf-8').splitlines()[0].removeprefix('# ')}\n")
             return
         source = example_file(name)
-        target = destination / source.name if destination.is_dir() else destination
+        target = destination / source.name if os.path.isdir(destination) else destination  # noqa: PTH112
         options.check_new(target, force)
         write_atomically(target, source.read_bytes())
         console.note(f"Wrote {target}. Try: qnats analyze {target}")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from qnats.errors import QnatsError, located, shown
+from qnats.files import check_writable, is_open_as, is_stream
 
 if TYPE_CHECKING:
     from qnats.model.network import Network
@@ -54,7 +55,7 @@ def open_network(file: Path, plugins: list[Path] | None, *outputs: Path | None) 
 
     load_plugins(plugins)
     network = load(file)
-    check_outputs([file, *network.files], *outputs)
+    check_outputs([file, *network.files, *(plugins or ())], *outputs)
     return network
 
 
@@ -83,11 +84,27 @@ def pair(text: str, flag: str) -> tuple[str, str]:
 
 
 def settings(pairs: list[str] | None) -> dict[str, Any]:
+    """The arguments of `analyze` that `--option` gives."""
+    from qnats.analysis import check_option_name
+
     options: dict[str, Any] = {}
     for key, value in (pair(text, "--option") for text in pairs or ()):
         outer, _, inner = key.replace("-", "_").partition(".")
-        options[outer] = {**options.get(outer, {}), inner: scalar(value)} if inner else scalar(value)
+        with located("--option"):
+            check_option_name(outer)
+            earlier = options.get(outer, {})
+            if outer in options and not (inner and isinstance(earlier, dict) and inner not in earlier):
+                raise QnatsError(f"{shown(key)} is given twice. Keep one")
+        options[outer] = {**earlier, inner: scalar(value)} if inner else scalar(value)
     return options
+
+
+def grouped(pairs: list[str] | None, flag: str) -> dict[str, list[str]]:
+    """Repeated KEY=VALUE flags, with all the values of each key."""
+    groups: dict[str, list[str]] = {}
+    for key, value in (pair(text, flag) for text in pairs or ()):
+        groups.setdefault(key, []).append(value)
+    return groups
 
 
 def per_node(values: list[str] | None, network: "Network", flag: str) -> Any:
@@ -113,15 +130,27 @@ def given(**values: Any) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 
 
-def check_outputs(inputs: list[Path], *outputs: Path | None) -> None:
-    """Fail before the work rather than after it, and never write over what was read."""
-    for output in filter(None, outputs):
-        if output.is_dir() or not output.resolve().parent.is_dir():
-            raise QnatsError("this is a folder, or its folder does not exist. Choose another path", file=str(output))
-        if output.exists() and any(each.exists() and output.samefile(each) for each in inputs):
-            raise QnatsError("this file is an input, and would be lost. Choose another name", file=str(output))
+def check_outputs(inputs: list[Path], output: Path | None, *others: Path | None) -> None:
+    """Fail before the work rather than after it, and never write over what was read or is being written.
+
+    An `output` of None is standard output.
+    """
+    taken = dict.fromkeys(inputs, "an input")
+    for path in filter(None, (output, *others)):
+        check_writable(path)
+        if path.exists() and not path.is_file():
+            continue
+        roles = [role for other, role in taken.items() if _is_same(path, other)]
+        if roles := roles + ["standard output too"] * (output is None and is_open_as(path, 1)):
+            raise QnatsError(f"this file is {roles[0]}, and would be spoilt. Choose another name", file=str(path))
+        taken[path] = "another output of this command"
+
+
+def _is_same(first: Path, second: Path) -> bool:
+    return first.samefile(second) if first.exists() and second.exists() else first.resolve() == second.resolve()
 
 
 def check_new(path: Path, force: bool) -> None:
-    if path.exists() and not force:
+    check_writable(path)
+    if path.exists() and not force and not is_stream(path):
         raise QnatsError("this file exists. Choose another name, or give --force to replace it", file=str(path))

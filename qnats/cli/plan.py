@@ -82,7 +82,7 @@ def staff(
     with console.reporting_errors(file):
         network = options.open_network(file, plugin, output)
         if write:
-            options.check_outputs(list(network.files), write)
+            options.check_outputs([*network.files, *(plugin or ())], output, write)
             options.check_new(write, force)
             file_format(write)
         arguments = options.settings(option) | given(
@@ -96,9 +96,8 @@ def staff(
             max_servers=options.per_node(max_servers, network, "--max-servers"),
         )
         with console.working("Staffing") as progress:
-            roster = staffing.staff(
-                network, options.listed(nodes, network.nodes), interval=interval, progress=progress, **arguments
-            )
+            staffed = given(nodes=options.listed(nodes, network.nodes))
+            roster = staffing.staff(network, interval=interval, progress=progress, **arguments | staffed)
         console.warn(roster.result.warnings)
         console.emit_frame(roster.to_frame(), lambda: roster_text(roster), format, output)
         if write:
@@ -138,8 +137,8 @@ def sweep(
         network = options.open_network(file, plugin, output)
         if bool(vary) == bool(scenarios):
             raise QnatsError("give either --vary, such as --vary demand=+0%,+10%, or --scenarios")
-        axes = dict(options.pair(text, "--vary") for text in vary or ())
-        changes = {key: [_change(each) for each in text.split(",")] for key, text in axes.items()}
+        axes = options.grouped(vary, "--vary")
+        changes = {key: [_change(each) for each in ",".join(texts).split(",")] for key, texts in axes.items()}
         if scenarios:
             options.check_outputs([scenarios], output)
             changes = read_scenarios(scenarios)
@@ -165,7 +164,7 @@ def sweep(
 
 
 def _change(text: str) -> Any:
-    return text.strip() if text.strip().startswith(("+", "-", "*")) else options.scalar(text)
+    return text.strip() if text.strip().startswith(("+", "-", "*", "/")) else options.scalar(text)
 
 
 def fit(
@@ -199,6 +198,7 @@ def fit(
         options.check_outputs([table], output)
         if output:
             options.check_new(output, force)
+        kept = options.grouped(where, "--where")
         keys = given(
             time=time and (time[0] if len(time) == 1 else time),
             value=value,
@@ -206,7 +206,7 @@ def fit(
             day=day,
             interval=interval,
             unit=unit,
-            where=where and dict(options.pair(text, "--where") for text in where),
+            where=where and {key: each[0] if len(each) == 1 else each for key, each in kept.items()},
             gaps=gaps,
             repeats=repeats,
             date_order=date_order,

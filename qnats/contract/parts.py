@@ -1,5 +1,6 @@
 """The five kinds of part. A part's pydantic fields are its options."""
 
+import traceback
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from typing import Any, ClassVar, TypeVar
 from qnats.arrays import Floats, Ints
 from qnats.contract.problem import Problem, Solution
 from qnats.contract.process import FittedProcess
-from qnats.errors import NumericalError, PluginError, QnatsError, TooLargeError, shown
+from qnats.errors import InternalError, NumericalError, PluginError, QnatsError, TooLargeError, shown
 from qnats.model.base import Model
 from qnats.model.source import Source
 from qnats.model.station import Station
@@ -128,14 +129,27 @@ def blamed(part: Part, times: Floats | None = None) -> Iterator[None]:
     """Turn whatever goes wrong inside into an error that names the part and the interval."""
     try:
         yield
-    except (PluginError, TooLargeError, NumericalError):
+    except (PluginError, TooLargeError, NumericalError, InternalError):
         raise
+    except MemoryError:
+        raise TooLargeError("the memory ran out. Ask for fewer times, nodes or metrics") from None
     except Exception as error:
         if isinstance(part, Method) and isinstance(error, QnatsError):
             raise
         when = "" if times is None else f" over [{times[0]:g}, {times[-1]:g}]"
         what = str(error) if isinstance(error, QnatsError) else f"{type(error).__name__}: {error}"
+        if _is_ours(part, error):
+            raise InternalError(
+                f"QNATS itself failed{when}: {what}. Please report it with the network; another method may work"
+            ) from error
         raise PluginError(
             f"the {part.kind} {part.name!r} (from {type(part).__module__}) failed{when}: {what}. "
             f"Mend it, or choose another {part.kind}"
         ) from error
+
+
+def _is_ours(part: Part, error: Exception) -> bool:
+    """Whether the innermost part at work was a built-in. A plugin may hand over to one, and the reverse."""
+    owners = [frame.f_locals.get("self") for frame, _ in traceback.walk_tb(error.__traceback__)]
+    innermost = next((each for each in reversed(owners) if isinstance(each, Part)), part)
+    return type(innermost).__module__.startswith("qnats.")

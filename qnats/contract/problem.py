@@ -1,5 +1,6 @@
 """What a method is given, and what it returns."""
 
+import copy
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,6 +10,7 @@ import networkx as nx
 import numpy as np
 
 from qnats.arrays import Floats, Ints
+from qnats.contract.memory import COMPACT_FROM, likely_widths, most_samples
 from qnats.errors import TooLargeError
 from qnats.model.network import Network
 from qnats.model.station import MAX_CUSTOMERS, Station
@@ -16,12 +18,12 @@ from qnats.numerics.fluid import Fluid, sketch
 from qnats.numerics.graph import ordered_components, route_graph, separate_parts
 from qnats.numerics.grid import MAX_SAMPLES, default_times, distinct, sample_times
 from qnats.numerics.packed import PackedNetwork, pack_network
+from qnats.numerics.population import population_limits, without_idle_capacities
 from qnats.results.moments import Stages
 from qnats.results.node_result import NodeResult
+from qnats.results.resolution import signals
 from qnats.results.result import Covariances
 from qnats.results.trace import NodeTrace
-
-_COMPACT_FROM = 200  # nodes
 
 
 def no_progress(done: float) -> None:
@@ -40,10 +42,20 @@ class Problem:
     workers: int = 1
     progress: Callable[[float], None] = no_progress
     """Call it now and then with the share of the work that is done. It may raise, to stop the run."""
+    finer_times: Floats = field(default_factory=lambda: np.empty(0))
+    """Where an earlier run found that a node changes fast."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"progress": no_progress}  # a result may hold its problem, and outlives the run
 
     @cached_property
     def stations(self) -> tuple[Station, ...]:
-        return self.network.stations
+        """The network's, less any capacity that the whole population could not overfill."""
+        return without_idle_capacities(self.network.stations, self.population_limits)
+
+    @cached_property
+    def population_limits(self) -> dict[int, int]:
+        return population_limits(self.network.stations, self.graph)
 
     @cached_property
     def times(self) -> Floats:
@@ -53,18 +65,33 @@ class Problem:
         jumps = [servers.jumps - x * hair for servers, x in set(targets) if x for hair in (1, 1 + 1e-6)]
         early = np.unique(np.concatenate([[], *jumps]))
         early = early[(early > 0) & (len(early) * len(self.stations) < MAX_SAMPLES // 4)]
-        return np.unique(np.concatenate([self.grid[0], self.reported_times, early]))
+        return np.unique(np.concatenate([self.grid[0], self.reported_times, self.finer_times, early]))
 
     def keep(self, index: int, trace: NodeTrace) -> NodeResult:
         """Turn a node's trace into its result, letting go at once of what the user does not want."""
-        station = self.stations[index]
-        trace = trace.compact() if len(self.stations) >= _COMPACT_FROM else trace
-        node = NodeResult(station, self.times, self.picks, trace.counts, trace, self.wait_targets.get(station.name))
+        station = self.network.stations[index]
+        if index in self.population_limits:
+            trace = trace.within(self.population_limits[index])
+        kept = trace.compact() if len(self.stations) >= COMPACT_FROM else trace
+        node = NodeResult(station, self.times, self.picks, trace.counts, kept, self.wait_targets.get(station.name))
+        node.signals = signals(station, self.times, trace, node.wait_target) if self.keeps(index) else None
         if not self.keeps(index):
             node.trace, node.counts = None, trace.counts[-1:].copy()
         elif self.kept_metrics is not None:
             node.keep_only(self.kept_metrics)
         return node
+
+    def with_times(self, more: Floats) -> "Problem":
+        """The same problem, to be covered at more times."""
+        finer = copy.copy(self)
+        for name in ("times", "picks"):
+            vars(finer).pop(name, None)
+        vars(finer).update(finer_times=np.union1d(self.finer_times, more), progress=self.progress)
+        return finer
+
+    @property
+    def room_for_samples(self) -> int:
+        return min(len(self.reported_times) + 2 * MAX_SAMPLES // len(self.stations), self.most_samples)
 
     def keeps(self, index: int) -> bool:
         return self.kept_nodes is None or self.stations[index].name in self.kept_nodes
@@ -76,11 +103,28 @@ class Problem:
     @cached_property
     def grid(self) -> tuple[Floats, bool]:
         """Times that follow the inputs, whatever is reported; and whether they follow them all."""
-        return sample_times(self.stations, default_times(self.network.duration, self.network.clock))
+        most = min(MAX_SAMPLES // len(self.stations), self.most_samples // 2)
+        return self._full_grid if len(self._full_grid[0]) <= most else self._grid_of(most)
+
+    @cached_property
+    def _full_grid(self) -> tuple[Floats, bool]:
+        return self._grid_of(MAX_SAMPLES // len(self.stations))
+
+    def _grid_of(self, most: int) -> tuple[Floats, bool]:
+        return sample_times(self.stations, default_times(self.network.duration, self.network.clock), max(most, 250))
+
+    @cached_property
+    def most_samples(self) -> int:
+        """The most times that the memory has room for."""
+        widths = likely_widths(self.stations, self.fluid)
+        keeps_bands = self.kept_metrics is None or "distribution" in self.kept_metrics
+        return most_samples(
+            widths, widths[[keeps_bands and self.keeps(node) for node in range(len(widths))]], self.workers
+        )
 
     @cached_property
     def graph(self) -> "nx.DiGraph[int]":
-        return route_graph(self.stations)
+        return route_graph(self.network.stations)
 
     @cached_property
     def components(self) -> list[list[int]]:
@@ -99,7 +143,7 @@ class Problem:
     @cached_property
     def fluid(self) -> Fluid:
         order = np.array([node for component in self.components for node in component])
-        return sketch(self.stations, self.packed, order, distinct(self.grid[0], self.grid[0][[0, -1]]))
+        return sketch(self.stations, self.packed, order, distinct(self._full_grid[0], self._full_grid[0][[0, -1]]))
 
     def check_size(self) -> None:
         fullest = self.fluid.level.max(axis=1)
@@ -108,6 +152,11 @@ class Problem:
                 f"it would hold about {fullest.max():.3g} customers at once; the limit is {MAX_CUSTOMERS:,}. "
                 "Check the units of its rates, or give it a capacity or more servers",
                 ("nodes", self.stations[int(fullest.argmax())].name),
+            )
+        if len(self.times) > self.most_samples:
+            raise TooLargeError(
+                f"queues this long or this many, at {len(self.times):,} times, would not fit in memory, which has room "
+                f"for about {self.most_samples:,}. Ask for fewer `times`, `nodes` or `metrics`"
             )
 
 

@@ -4,12 +4,13 @@ import importlib
 import inspect
 import sys
 import threading
+import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import pluggy
 
@@ -48,6 +49,12 @@ class Registry:
         return [
             entry.part for entry in self._entries.values() if not entry.version and entry.plugin not in self.sources
         ]
+
+    def forget_own(self) -> None:
+        """Drop the parts that were loaded from a file or registered directly."""
+        with self.lock:
+            self._entries = {key: entry for key, entry in self._entries.items() if entry.version}
+            self.sources = {}
 
     def find(self, kind: type[_Part], name: str) -> type[_Part]:
         """Installed plugins are imported only for a name not yet known, so a broken one stops nothing else."""
@@ -158,7 +165,8 @@ def load_plugin(path: PathLike) -> None:
 
 def load_source(file: str, source: str) -> None:
     def run() -> ModuleType:
-        module = ModuleType(f"qnats_plugin_{Path(file).stem}")
+        # Files in two folders may share a name, and parts are pickled by their module's.
+        module = ModuleType(f"qnats_plugin_{Path(file).stem.replace('.', '_')}_{zlib.crc32(file.encode()):x}")
         module.__file__, sys.modules[module.__name__] = file, module
         exec(compile(source, file, "exec"), vars(module))
         return module
@@ -167,25 +175,6 @@ def load_source(file: str, source: str) -> None:
         if registry.sources.get(file) != source:
             registry.add(file, "", run)
             registry.sources[file] = source
-
-
-class Luggage(NamedTuple):
-    """What a worker elsewhere needs to know the same parts by name. Installed plugins must be installed there."""
-
-    sources: dict[str, str]
-    parts: list[type[Part]]
-
-
-def pack_plugins() -> Luggage:
-    return Luggage(dict(registry.sources), registry.registered_directly())
-
-
-def unpack_plugins(luggage: Luggage) -> None:
-    for file, source in luggage.sources.items():
-        load_source(file, source)
-    for part in luggage.parts:
-        if (part.kind, part.name) not in {(known.kind, known.name) for known in registry.registered_directly()}:
-            register(part)
 
 
 def build_part(kind: Callable[..., _Part], choice: object, options: Mapping[str, Any] | None = None) -> _Part:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import tomllib
 import warnings
 from collections import Counter
@@ -14,6 +15,7 @@ MAX_VALUES = 5_000_000
 SUFFIXES = (".yaml", ".yml", ".json", ".toml")
 
 _TEXT = "tag:yaml.org,2002:str"
+_STRUCTURE = re.compile(r""""[^"\n]*"|'[^'\n]*'|#.*|[][{}]|,(?!\s*\})|\n *(?=[^\s#])""")
 _TOO_DEEP = f"the file nests more than {MAX_DEPTH} levels deep. Flatten it"
 
 
@@ -34,6 +36,27 @@ def parse(text: str, suffix: str, keep_signs: bool = False) -> Any:
     except (ValueError, TypeError, KeyError) as error:
         raise QnatsError(f"the file is malformed: {error}. Correct it there") from None
     return document
+
+
+def count_yaml_entries(text: str, key: str) -> int:
+    """The entries under a top-level key, or fewer. It is a hundred times quicker than parsing them."""
+    if not (
+        heading := re.search(rf"""^(?:\{{.*?)?["']?{key}["']?:\s*?(\{{)?(?:(?<=\{{)|(?=\n|#))""", text, re.MULTILINE)
+    ):
+        return 0
+    is_flow, depth, count, indent = bool(heading[1]), 0, 0, 0
+    for match in _STRUCTURE.finditer(text, heading.end()):
+        token = match[0]
+        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if depth == 0 and is_flow:
+            count += token == "," or count == 0
+        elif depth == 0 and token[0] == "\n":
+            indent = indent or max(len(token), 2)
+            count += len(token) == indent
+            depth -= len(token) < indent
+        if depth < 0:
+            break
+    return count
 
 
 def render(document: dict[str, Any], suffix: str) -> str:

@@ -7,11 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from qnats.errors import QnatsError, located, shown
-from qnats.files import PathLike, decode, read_bytes, write_atomically
-from qnats.io.documents import SUFFIXES, parse, render
-from qnats.model.network import Network
+from qnats.files import PathLike, check_writable, decode, read_bytes, write_atomically
+from qnats.io.documents import SUFFIXES, count_yaml_entries, parse, render
+from qnats.model.network import Network, as_network, check_node_count
 
 MAX_BYTES = 16 * 2**20
+
+# Under these keys, `file` is the name of a node or of a plugin's option.
+_BY_NAME = ("nodes", "routes")
+_OPTIONS = ("analysis", "fitter_options", "solver_options")
 
 
 def load(path: PathLike) -> Network:
@@ -38,13 +42,16 @@ def read_scenarios(path: PathLike) -> Any:
 
 def _read(path: PathLike, keep_signs: bool = False) -> tuple[Any, bool]:
     text, is_guessed = decode(read_bytes(path, MAX_BYTES))
-    return parse(text, Path(path).suffix.lower(), keep_signs), is_guessed
+    if (suffix := Path(path).suffix.lower()) not in (".json", ".toml"):
+        check_node_count(count_yaml_entries(text, "nodes"))
+    return parse(text, suffix, keep_signs), is_guessed
 
 
 def save(network: Network, path: PathLike) -> None:
     """Write a network file, in the format that the name ends with. Tables stay references to their files."""
     with located(file=path):
-        write_atomically(path, network_text(network, file_format(path), Path(path).resolve().parent))
+        check_writable(path)
+        write_atomically(path, network_text(as_network(network), file_format(path), Path(path).resolve().parent))
 
 
 def file_format(path: PathLike) -> str:
@@ -72,7 +79,13 @@ def _with_tables(value: Any, relocate: Callable[[str], str]) -> Any:
         return value
     if isinstance(value.get("file"), str):
         return {**value, "file": relocate(value["file"])}
-    return {key: _with_tables(each, relocate) for key, each in value.items()}
+    copy = dict(value)
+    for key, each in value.items():
+        if key in _BY_NAME and isinstance(each, dict):
+            copy[key] = {name: _with_tables(named, relocate) for name, named in each.items()}
+        elif key not in _OPTIONS:
+            copy[key] = _with_tables(each, relocate)
+    return copy
 
 
 def _writable(value: Any) -> Any:
@@ -81,8 +94,8 @@ def _writable(value: Any) -> Any:
     if isinstance(value, dict):
         written = {}
         for key, each in value.items():
-            with located(key):
-                written[key] = None if each is None else _writable(each)
+            with located(str(key)):
+                written[str(key)] = None if each is None else _writable(each)
         return {key: each for key, each in written.items() if each is not None}
     if isinstance(value, float) and math.isinf(value):
         return "inf"

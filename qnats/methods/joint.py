@@ -7,9 +7,11 @@ import numpy as np
 from qnats.arrays import Floats
 from qnats.contract.problem import Problem, Solution, no_progress
 from qnats.errors import located
+from qnats.methods.backlog import deep_from, solve_backlog
 from qnats.methods.decomposition.solver import solve_alone
 from qnats.methods.threads import in_order
 from qnats.model.source import Source
+from qnats.model.station import Station
 from qnats.numerics.stepping import STABLE
 from qnats.results.node_result import NodeResult
 from qnats.results.result import Covariances
@@ -27,7 +29,7 @@ def solve_parts(problem: Problem, solve: Callable[[list[int], Progress], tuple[l
             traces, matrix = solve(part, problem.progress if len(parts) == 1 else no_progress)
         else:
             with located("nodes", stations[part[0]].name):
-                traces = [solve_alone(stations[part[0]], problem.times)]
+                traces = [_solve_lone(stations[part[0]], problem.times)]
             matrix = traces[0].present.variance[:, None, None]
         kept = [problem.keep(index, trace) for index, trace in zip(part, traces, strict=True)]
         return kept, Covariances(tuple(stations[index].name for index in part), matrix)
@@ -41,6 +43,11 @@ def solve_parts(problem: Problem, solve: Callable[[list[int], Progress], tuple[l
     return Solution([nodes[index] for index in range(len(stations))], covariances=groups)
 
 
+def _solve_lone(station: Station, times: Floats) -> NodeTrace:
+    first = deep_from(station, times)
+    return (solve_backlog(station, times, first) if first else None) or solve_alone(station, times)
+
+
 def likely_levels(problem: Problem, part: list[int]) -> Floats:
     """For each node, a rough number of levels that hold probability, counting from zero."""
     level = problem.fluid.level[part].max(axis=1)
@@ -48,9 +55,12 @@ def likely_levels(problem: Problem, part: list[int]) -> Floats:
     return np.asarray(np.minimum(level + 6 * np.sqrt(level) + 30, places))
 
 
-def explicit_steps(problem: Problem, part: list[int], combine: Callable[..., Floats]) -> float:
-    """About how many explicit steps it takes, where `combine` makes the system's fastest rate from its nodes'."""
-    fluid, levels = problem.fluid, likely_levels(problem, part)[:, None]
+def explicit_steps(problem: Problem, part: list[int], combine: Callable[..., Floats], most: float = np.inf) -> float:
+    """About how many explicit steps it takes, where `combine` makes the system's fastest rate from its nodes'.
+
+    No node holds over `most` customers.
+    """
+    fluid, levels = problem.fluid, np.minimum(likely_levels(problem, part), most)[:, None]
     busy = np.minimum(levels, fluid.servers[part])
     rates = fluid.arrivals[part] + busy * fluid.service_rate[part] + (levels - busy) * fluid.abandonment_rate[part]
     middles = (fluid.times[1:] + fluid.times[:-1]) / 2

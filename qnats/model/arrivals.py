@@ -96,6 +96,8 @@ class MarkovianArrivals(Model):
 class Arrivals(Model):
     """Arrivals from outside: one of `rate`, `phase_type` and `map`. A bare function of time means `rate`."""
 
+    rival_keys = (("rate", "phase_type", "map"),)
+
     rate: TimeFunction | None = None
     """The arrival rate."""
     scv: Annotated[Number, Field(ge=1 / MAX_PHASES, le=10_000)] = 1.0

@@ -1,17 +1,57 @@
 """The base of every user-facing model: frozen, strict about keys, and raising `QnatsError`."""
 
 import numbers
-from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, ClassVar, NoReturn, Self, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
 
 from qnats.errors import QnatsError, choices, shown
+
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
+
+
+class FrozenDict(dict[_Key, _Value]):
+    """A dictionary that cannot be edited, and unlike a mapping proxy can be pickled."""
+
+    def _refuse(self, *arguments: object, **options: object) -> NoReturn:
+        raise TypeError("a network cannot be edited. Make a changed copy with `with_nodes` or `model_copy`")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenDict, (dict(self),)
+
+
+class _FrozenList(list[Any]):
+    __setitem__ = __delitem__ = __iadd__ = __imul__ = FrozenDict._refuse
+    append = clear = extend = insert = pop = remove = reverse = sort = FrozenDict._refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _FrozenList, (list(self),)
+
+
+def frozen(value: Any) -> Any:
+    """A copy that shares no dictionary, list or array with the caller, and lets none be edited."""
+    if isinstance(value, dict):
+        return FrozenDict({key: frozen(each) for key, each in value.items()})
+    if isinstance(value, list):
+        return _FrozenList(map(frozen, value))
+    if isinstance(value, np.ndarray):
+        value = value.copy()
+        value.flags.writeable = False
+    return value
+
+
+Frozen = AfterValidator(frozen)
 
 
 class Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
+    rival_keys: ClassVar[tuple[tuple[str, ...], ...]] = ()
+    """Groups of keys of which only one may be given."""
 
     def __init__(self, /, **values: Any) -> None:
         try:
@@ -29,7 +69,14 @@ class Model(BaseModel):
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy with some fields changed, checked like a new one."""
-        return type(self)(**{**self.given(), **(update or {})})
+        return type(self)(**self.overridden(self.given(), update or {}))
+
+    @classmethod
+    def overridden(cls, earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
+        """The keys of both. A later key also displaces its earlier rivals."""
+        chosen = {key for key, value in later.items() if value is not None}
+        displaced = {key for rivals in cls.rival_keys if chosen.intersection(rivals) for key in rivals}
+        return {key: value for key, value in earlier.items() if key not in displaced} | dict(later)
 
     def given(self) -> dict[str, Any]:
         """The fields that were set, in their documented order."""
@@ -68,6 +115,14 @@ def as_amount(value: object) -> float | str:
     return value if isinstance(value, str) else as_number(value)
 
 
+def as_names(value: object) -> list[str]:
+    """One name or any collection of them, as text, each once."""
+    names = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not (listed := list(dict.fromkeys(map(str, names)))):
+        raise QnatsError("the list is empty. Name at least one, or leave it out")
+    return listed
+
+
 def _listed(value: object) -> object:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
@@ -85,4 +140,4 @@ def plain(value: Any) -> Any:
         return {key: plain(each) for key, each in value.items()}
     if isinstance(value, tuple | list):
         return [plain(each) for each in value]
-    return value
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

@@ -14,6 +14,8 @@ START, SCALE, CEILING, POWERS = range(4)  # the columns of `Curve.pieces`
 UNLIMITED = 1e15  # stands for `inf` servers, so that kernels need no special case
 
 _TO_BERNSTEIN = np.array([[comb(i, j) / comb(TERMS - 1, j) for j in range(TERMS)] for i in range(TERMS)])
+_DEGREES = np.arange(TERMS)
+_BINOMIALS = np.array([[comb(i, j) for j in range(TERMS)] for i in range(TERMS)])
 _VARYING = np.minimum(np.arange(TERMS), 1.0)
 
 
@@ -82,6 +84,13 @@ class Curve:
     @property
     def peak(self) -> float:
         return float(self.pieces[:, CEILING].max())
+
+    def between(self, start: float, end: float) -> Floats:
+        """The coefficients in u, which runs from 0 at `start` to 1 at `end`, both within one piece."""
+        piece = np.searchsorted(self.knots[1:-1], start, "right")
+        origin, width = self.knots[piece], self.knots[piece + 1] - self.knots[piece]
+        shifted = _BINOMIALS * ((start - origin) / width) ** np.maximum(_DEGREES[:, None] - _DEGREES, 0)
+        return np.asarray(self.coefficients[piece] @ shifted * ((end - start) / width) ** _DEGREES)
 
     def integral(self, times: ArrayLike) -> Floats:
         """The area under the curve from 0 to each of `times`, which lie within the horizon."""

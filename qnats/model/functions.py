@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from datetime import time
 from typing import Annotated, Any, Literal, Self
 
@@ -34,6 +35,22 @@ class Steps(Model):
                 f"there are {len(self.times)} times and {len(self.values)} values. Give one value per time"
             )
         return self
+
+
+@dataclass(frozen=True)
+class Rescaled:
+    """scale × function(t)^power + offset: a user's callable after a what-if change."""
+
+    function: Callable[[float], float]
+    scale: float = 1.0
+    offset: float = 0.0
+    power: int = 1
+
+    def __call__(self, t: float) -> float:
+        return float(self.of_values(np.float64(self.function(t))))
+
+    def of_values(self, values: Any) -> Any:
+        return self.scale * values**self.power + self.offset
 
 
 def is_pandas(value: object) -> bool:

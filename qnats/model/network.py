@@ -1,6 +1,7 @@
 """A whole network, as users describe it."""
 
 from collections.abc import Mapping
+from contextvars import ContextVar
 from datetime import date, time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -8,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from qnats.errors import QnatsError, TooLargeError, choices, located, shown
-from qnats.model.base import Amount, Model, plain
+from qnats.model.base import Amount, Frozen, FrozenDict, Model, plain
 from qnats.model.node import ByName, Node
-from qnats.model.resolve import Resolver
+from qnats.model.resolve import Resolver, Snapshots
 from qnats.model.station import Station
 from qnats.model.table import Text
 from qnats.units import SECONDS, Clock, unit_name
@@ -33,6 +34,18 @@ def _as_version(value: object) -> object:
     return 1
 
 
+def check_node_count(count: int) -> None:
+    if count > MAX_NODES:
+        raise TooLargeError(f"there are {count:,} nodes; the limit is {MAX_NODES:,}. Split the network")
+
+
+def _not_too_many(nodes: object) -> object:
+    check_node_count(len(nodes) if isinstance(nodes, Mapping) else 0)
+    return nodes
+
+
+# Files and callables can change after a network is built. Its copies must see them as it did.
+_INHERITED: ContextVar[Snapshots | None] = ContextVar("inherited", default=None)
 _Moment = BeforeValidator(lambda value: value.isoformat() if isinstance(value, date | time) else value)
 
 
@@ -49,9 +62,11 @@ class Network(Model):
     """The clock time of t = 0, such as `"06:00"` or `"2025-03-17 06:00"`. Output then shows clock times."""
     horizon: Amount
     """The analysis runs over [0, horizon]."""
-    nodes: Annotated[dict[str, Annotated[Node, BeforeValidator(Node.model_validate)]], ByName]
+    nodes: Annotated[
+        dict[str, Annotated[Node, BeforeValidator(Node.model_validate)]], ByName, BeforeValidator(_not_too_many), Frozen
+    ]
     """The queues, by name."""
-    analysis: dict[str, Any] = Field(default_factory=dict)
+    analysis: Annotated[dict[str, Any], Frozen] = Field(default_factory=FrozenDict)
     """Default arguments of `analyze`. Flags and arguments override them."""
 
     _resolver: Resolver = PrivateAttr()
@@ -61,12 +76,12 @@ class Network(Model):
     def _resolve(self) -> Self:
         if not self.nodes:
             raise QnatsError("there are no nodes. Add at least one", ("nodes",))
-        if len(self.nodes) > MAX_NODES:
-            raise TooLargeError(f"there are {len(self.nodes):,} nodes; the limit is {MAX_NODES:,}. Split the network")
         with located("start"):
             clock = Clock.parse(self.time_unit, self.start)
         with located("horizon"):
-            self._resolver = resolver = Resolver(clock, clock.positive_duration(self.horizon))
+            self._resolver = resolver = Resolver(
+                clock, clock.positive_duration(self.horizon), _INHERITED.get() or Snapshots()
+            )
         indices = {name: index for index, name in enumerate(self.nodes)}
         stations = []
         for name, node in self.nodes.items():
@@ -74,6 +89,14 @@ class Network(Model):
                 stations.append(node.station(name, indices, resolver))
         self._stations = tuple(stations)
         return self
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy with some fields changed, checked like a new one. It does not read its tables again."""
+        token = _INHERITED.set(self._resolver.snapshots.copy())
+        try:
+            return super().model_copy(update=update)
+        finally:
+            _INHERITED.reset(token)
 
     def __eq__(self, other: object) -> bool:
         return vars(self) == vars(other) if isinstance(other, Network) else NotImplemented

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from qnats.errors import QnatsError, TooLargeError, choices, located, shown
 from qnats.model.arrivals import AnyArrivals
-from qnats.model.base import Model, Number, as_number, is_number
+from qnats.model.base import Frozen, FrozenDict, Model, Number, as_number, is_number
 from qnats.model.curve import Curve
 from qnats.model.functions import TimeFunction
 from qnats.model.resolve import INFINITE, Resolver
@@ -44,6 +44,8 @@ ByName = BeforeValidator(_by_name)
 class Node(Model):
     """A queue with exponential, first-come-first-served service."""
 
+    rival_keys = (("service_rate", "service_time"), ("abandonment_rate", "patience"))
+
     servers: TimeFunction = 1
     """Servers on duty: whole numbers, which may be 0, or `inf`."""
     capacity: Annotated[int | None, PlainValidator(_as_capacity, json_schema_input_type=int | str | None)] = None
@@ -60,15 +62,17 @@ class Node(Model):
     """Customers present at t = 0."""
     arrivals: AnyArrivals | None = None
     """Arrivals from outside the network."""
-    routes: Annotated[dict[str, Annotated[Number, Field(ge=0, le=1 + 1e-9)]], ByName] = Field(default_factory=dict)
+    routes: Annotated[dict[str, Annotated[Number, Field(ge=0, le=1 + 1e-9)]], ByName, Frozen] = Field(
+        default_factory=FrozenDict
+    )
     """The probability of each next node after service. What is left of 1 leaves the network."""
     fitter: Any = None
     """Decomposition only: the fitter for this node's arrivals, in place of the run's."""
-    fitter_options: dict[str, Any] | None = None
+    fitter_options: Annotated[dict[str, Any], Frozen] | None = None
     """The options of this node's fitter."""
     solver: Any = None
     """Decomposition only: the solver for this node, in place of the run's."""
-    solver_options: dict[str, Any] | None = None
+    solver_options: Annotated[dict[str, Any], Frozen] | None = None
     """The options of this node's solver."""
 
     @model_validator(mode="after")
@@ -103,7 +107,7 @@ class Node(Model):
             initial=self.initial,
             source=source,
             self_loop=self.routes.get(name, 0) / total,
-            routes={indices[key]: p / total for key, p in self.routes.items() if key != name and p > 0},
+            routes=FrozenDict({indices[key]: p / total for key, p in self.routes.items() if key != name and p > 0}),
         )
 
     def _rate(self, resolver: Resolver, rate_key: str, mean_key: str) -> Curve:

@@ -1,10 +1,11 @@
 """Resolve a function of time, with its units and clock times, into a checked `Curve`."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from qnats.arrays import Floats
 from qnats.errors import QnatsError, TooLargeError, located, shown
 from qnats.model.curve import UNLIMITED, Curve
 from qnats.model.formula import parse_formula
-from qnats.model.functions import Function, Steps
+from qnats.model.functions import Function, Rescaled, Steps
 from qnats.model.table import Table
 from qnats.model.tabulate import MAX_PIECES, combine, first_knots, tabulate, tabulate_callable
 from qnats.units import DAY, Clock, clock_seconds, split_unit
@@ -23,11 +24,33 @@ INFINITE = {"inf", ".inf", "infinity", "unlimited"}
 
 
 @dataclass(frozen=True)
+class Snapshots:
+    """What a network's table files and callables gave when they were first read."""
+
+    sheets: dict[object, Any] = field(default_factory=dict)
+    curves: dict[tuple[int, float], tuple[object, Curve]] = field(default_factory=dict)
+
+    def copy(self) -> "Snapshots":
+        return Snapshots(dict(self.sheets), dict(self.curves))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Snapshots, ()  # a log can be far larger than its network
+
+    def curve(self, function: Callable[[float], float], horizon: float) -> Curve:
+        if isinstance(function, Rescaled):
+            return combine(function.of_values, self.curve(function.function, horizon))
+        if (key := (id(function), horizon)) not in self.curves:  # holding the function keeps its id its own
+            self.curves[key] = function, tabulate_callable(function, horizon)
+        return self.curves[key][1]
+
+
+@dataclass(frozen=True)
 class Resolver:
     """Resolves the functions of one network, and gathers notices about what their tables left open."""
 
     clock: Clock
     horizon: float
+    snapshots: Snapshots = field(default_factory=Snapshots)
     notices: list[str] = field(default_factory=list)
     files: set[Path] = field(default_factory=set)
 
@@ -37,7 +60,7 @@ class Resolver:
         elif isinstance(function, Table):
             curve = self._table(function, quantity)
         elif callable(function):
-            curve = tabulate_callable(function, self.horizon)
+            curve = self.snapshots.curve(function, self.horizon)
         else:
             return _written(function, quantity, self.clock, self.horizon)
         return _checked(curve, quantity)
@@ -100,7 +123,9 @@ class Resolver:
         from qnats.model.tabular import table_schedule  # pandas is slow to import
 
         self.files.update([Path(table.file)] if table.file else [])
-        times, values, period = table_schedule(table, quantity, self.clock, self.horizon, self.notices)
+        times, values, period = table_schedule(
+            table, quantity, self.clock, self.horizon, self.notices, self.snapshots.sheets
+        )
         return schedule(times, values, period, table.interpolate == "linear", self.horizon)
 
 
@@ -126,7 +151,7 @@ def schedule(times: Floats, values: Floats, period: float | None, linear: bool, 
 def _written(value: float | str, quantity: Quantity, clock: Clock, horizon: float) -> Curve:
     """A number or a formula. Large networks repeat a few of them many times, hence the cache."""
     if isinstance(value, str) and value.strip().lower() not in INFINITE:
-        text, factor = _without_unit(value, quantity, clock)
+        text, factor = without_unit(value, quantity, clock)
         formula = parse_formula(text)
         if formula.uses_time:
             try:
@@ -144,7 +169,7 @@ def _constant(value: float | str, quantity: Quantity, clock: Clock) -> float:
     elif value.strip().lower() in INFINITE:
         number = math.inf
     else:
-        text, factor = _without_unit(value, quantity, clock)
+        text, factor = without_unit(value, quantity, clock)
         formula = parse_formula(text)
         if formula.uses_time:
             raise QnatsError(f"{shown(value)} depends on t. A step's value is a constant")
@@ -158,7 +183,8 @@ def _constant(value: float | str, quantity: Quantity, clock: Clock) -> float:
     return number
 
 
-def _without_unit(value: str, quantity: Quantity, clock: Clock) -> tuple[str, float]:
+def without_unit(value: str, quantity: Quantity, clock: Clock) -> tuple[str, float]:
+    """The formula in a value, and the factor that brings it to the network's unit."""
     text, seconds, is_rate = split_unit(value)
     if seconds is None:
         return text, 1.0

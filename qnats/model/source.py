@@ -62,11 +62,22 @@ class Source:
     def is_silent(self) -> bool:
         return not len(self.moves)
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether nobody ever arrives, be it only because the rate is zero."""
+        return not any(self.curves[curve].peak for curve in set(self.moves[self.moves[:, 2] == 1, 3].tolist()))
+
     def matrices(self, times: ArrayLike) -> tuple[Floats, Floats]:
         """D0 and D1 at the given time or times, with shape (..., phases, phases)."""
         at = np.asarray(times, float)
-        values = [curve(at) for curve in self.curves]
-        d0, d1 = np.zeros((2, *at.shape, self.phases, self.phases))
+        return self._matrices([curve(at) for curve in self.curves], at.shape)
+
+    def unit_matrices(self) -> tuple[Floats, Floats]:
+        """D0 and D1 if every curve were 1."""
+        return self._matrices([np.ones(())] * len(self.curves), ())
+
+    def _matrices(self, values: list[Floats], shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+        d0, d1 = np.zeros((2, *shape, self.phases, self.phases))
         for (left, entered, arrives, curve), weight in zip(self.moves, self.weights, strict=True):
             (d1 if arrives else d0)[..., left, entered] += weight * values[curve]
             d0[..., left, left] -= weight * values[curve]

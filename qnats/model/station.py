@@ -1,9 +1,13 @@
 """A node in plain numbers: the one definition of its states and transitions, which every method reads."""
 
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from qnats.model.curve import Curve
 from qnats.model.source import Source
+from qnats.model.tabulate import combine
 
 MAX_CUSTOMERS = 1_000_000
 NO_CAPACITY = 2**53
@@ -31,7 +35,13 @@ class Station:
     @property
     def exit_share(self) -> float:
         """The probability that a finished customer leaves the network."""
-        return max(1 - self.self_loop - sum(self.routes.values()), 0.0)
+        rest = 1 - self.self_loop - sum(self.routes.values())
+        return rest if rest > 1e-14 else 0.0  # thirds that sum to 1 but for rounding let nobody out
+
+    @cached_property
+    def full_rate(self) -> Curve:
+        """The rate of completions while every server is busy."""
+        return combine(np.multiply, self.servers, self.service_rate)
 
     @property
     def curves(self) -> tuple[Curve, ...]:

@@ -1,5 +1,6 @@
 """The `{file: ...}` form of a function of time."""
 
+import copy
 import os
 from datetime import date
 from typing import Annotated, Any, Literal, Self
@@ -8,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from qnats.errors import QnatsError
-from qnats.model.base import Amount, Model, Number, is_number
+from qnats.model.base import Amount, Frozen, Model, Number, is_number
 
 
 def _as_text(value: object) -> object:
@@ -25,7 +26,7 @@ class Table(Model):
 
     file: Text | None = None
     """A CSV, TSV or xlsx file, relative to the network file."""
-    data: SkipJsonSchema[Any] = None
+    data: SkipJsonSchema[Annotated[Any, BeforeValidator(copy.deepcopy)]] = None
     """Python only: a pandas Series or DataFrame in place of `file`."""
     time: Text | tuple[Text, Text] | None = None
     """The column of times, or a date column and a time column."""
@@ -35,7 +36,7 @@ class Table(Model):
     """Counts per interval, rates, or a log with one row per customer."""
     unit: str | None = None
     """The unit of the values: `hour` for rates per hour, `second` for service times in seconds."""
-    where: dict[Text, Text | tuple[Text, ...]] | None = None
+    where: Annotated[dict[Text, Text | tuple[Text, ...]], Frozen] | None = None
     """Keep the rows that have these values, such as `{Terminal: E}`."""
     day: Text | None = None
     """Start on this date, written `2015-08-03`."""
@@ -72,8 +73,12 @@ class Table(Model):
             raise QnatsError("`day` picks one day and `average` uses them all. Keep one of the two")
         return self
 
+    def __getattribute__(self, name: str) -> Any:
+        value = super().__getattribute__(name)
+        return copy.deepcopy(value) if name == "data" else value  # pandas objects cannot be frozen
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Table):
             return NotImplemented
-        same_data = self.data is other.data or (self.data is not None and bool(self.data.equals(other.data)))
+        same_data = other.data is None if self.data is None else bool(self.data.equals(other.data))
         return same_data and {**vars(self), "data": None} == {**vars(other), "data": None}

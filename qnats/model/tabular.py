@@ -1,7 +1,7 @@
 """Resolve `{file: ...}`: what a table's numbers mean, and where they fall on the network's time axis."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -24,10 +24,13 @@ _LOG_INTERVAL = 900.0
 
 
 def table_schedule(
-    table: Table, quantity: str, clock: Clock, horizon: float, notices: list[str]
+    table: Table, quantity: str, clock: Clock, horizon: float, notices: list[str], sheets: dict[object, Sheet]
 ) -> tuple[Floats, Floats, float | None]:
-    """Times, the values that apply from them on, and the period if they repeat."""
-    reading = Reading(table, quantity, clock, [])
+    """Times, the values that apply from them on, and the period if they repeat.
+
+    `sheets` holds the files that have been read already.
+    """
+    reading = Reading(table, quantity, clock, [], sheets)
     try:
         schedule = reading.schedule(horizon)
     except QnatsError as error:
@@ -50,6 +53,7 @@ class Reading:
     quantity: str
     clock: Clock
     notices: list[str]
+    sheets: dict[object, Sheet] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -60,10 +64,12 @@ class Reading:
         table = self.table
         if table.file is None:
             sheet = read_pandas(table.data)
+        elif (origin := (table.file, table.encoding, table.sheet)) in self.sheets:
+            sheet = self.sheets[origin]
         else:
             file = Path(table.file).absolute()
             stamp = (file.stat().st_mtime_ns, file.stat().st_size) if file.is_file() else None
-            sheet = _cached_sheet(str(file), stamp, table.encoding, table.sheet)
+            sheet = self.sheets[origin] = _cached_sheet(str(file), stamp, table.encoding, table.sheet)
         self.notices.extend(sheet.notices)
         columns = Columns(sheet.where(table.where or {}), table.time, table.value, table.date_order, table.decimal)
         needs_values = table.kind != "log" or self.quantity != "arrivals"

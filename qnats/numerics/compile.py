@@ -2,9 +2,10 @@
 
 import hashlib
 import os
+import pickle
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -12,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import IndexDataCacheFile
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -44,14 +46,39 @@ def cache_folder() -> str | None:
     return None
 
 
+class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """Cache files that end with a checksum, since damaged machine code would crash or, worse, run."""
+
+    def _dump(self, value: object) -> bytes:
+        data: bytes = super()._dump(value)
+        return data + hashlib.sha256(data).digest()
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:  # unpickling rubbish can raise anything
+            return {}
+
+    def _load_data(self, name: str) -> Any:
+        data = Path(self._data_path(name)).read_bytes()
+        return pickle.loads(data) if hashlib.sha256(data[:-32]).digest() == data[-32:] else None
+
+    def save(self, key: object, data: object) -> None:
+        with suppress(OSError):  # a full disk only costs the next run its time
+            super().save(key, data)
+
+
 def kernel(function: _Function) -> _Function:
     """Compile an entry point: called from Python, cached on disk, and run without the interpreter's lock."""
     folder, users_folder = cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or users_folder
     try:
-        return cast(_Function, numba.njit(cache=folder is not None, _nrt=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=folder is not None, _nrt=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
+    if files := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
+        files.__class__ = _CheckedFiles
+    return cast(_Function, compiled)
 
 
 def _inner(function: _Function, **options: bool) -> _Function:

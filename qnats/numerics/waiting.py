@@ -21,15 +21,13 @@ _TOLERANCE = 1e-6
 
 @kernel
 def expected_outcomes(
-    table: CurveTable, times: Floats, lowest: Ints, ahead: Floats, target: float, out: Floats
+    table: CurveTable, times: Floats, lowest: Ints, strides: Ints, ahead: Floats, top: int, target: float, out: Floats
 ) -> None:
     """Fill out[outcome, time]: the mean wait, P(gives up) and P(still waiting), as of `target` after admission.
 
-    For an infinite target, one sweep back from the last time, the horizon, serves all times.
+    ahead[time, i] is the probability of lowest[time] + i strides[time] others ahead; from `top` on they are left
+    out. For an infinite target, one sweep back from the last time, the horizon, serves all times.
     """
-    top = 0
-    for time in range(len(times)):
-        top = max(top, lowest[time] + ahead.shape[1])
     pieces, first, work, h, flat = table.pieces, 0, np.zeros((stepping.VECTORS, 0)), np.inf, -1
     for time in range(len(times) - 1, -1, -1):
         t, is_last = times[time], time == len(times) - 1
@@ -43,20 +41,25 @@ def expected_outcomes(
                 if curve == SERVERS:
                     fewest, most = min(fewest, peak), max(most, peak)
                 mu, theta = max(mu, peak * (curve == SERVICE)), max(theta, peak * (curve == ABANDONMENT))
+        leavers = (most * mu + top * theta) * target if target < np.inf else np.inf
+        reach, nearest = most + leavers + 8 * math.sqrt(leavers) + 12, 0
+        while nearest < ahead.shape[1] - 1 and ahead[time, nearest] < 1e-14:
+            nearest += 1
+        if lowest[time] + nearest * strides[time] > reach:  # nobody is served in time, which is all that matters
+            out[STILL_WAITING, time] = 1.0
+            continue
         if target == np.inf and not is_last:
             h = _sweep_back(table, first, work, times[time + 1], t, h)
         elif spanned < 0 or spanned != flat:  # within the same flat pieces, the last solution holds
-            leavers = (most * mu + top * theta) * target if target < np.inf else np.inf
             first, flat = int(min(fewest, top)), spanned
-            work = np.zeros(
-                (stepping.VECTORS, 3 * (int(min(most + leavers + 8 * math.sqrt(leavers) + 12, top)) - first))
-            )
+            work = np.zeros((stepping.VECTORS, 3 * (int(min(reach, top)) - first)))
             _set_final_outcomes(table, first, work, end, target == np.inf)
             _sweep_back(table, first, work, end, t, np.inf)
-        for n in range(max(first - lowest[time], 0), ahead.shape[1]):
+        for n in range(min(ahead.shape[1], (top - lowest[time]) // strides[time] + 1)):
+            others = lowest[time] + n * strides[time]
             # Whoever is too far back to be served in time fares as the last level kept does.
-            level = min(lowest[time] + n - first, work.shape[1] // 3 - 1)
-            for outcome in range(3):
+            level = min(others - first, work.shape[1] // 3 - 1)
+            for outcome in range(3 if first <= others < top and ahead[time, n] else 0):
                 out[outcome, time] += ahead[time, n] * work[STATE, 3 * level + outcome]
 
 

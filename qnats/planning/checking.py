@@ -1,5 +1,6 @@
 """How far off is a method on this network?"""
 
+import itertools
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
@@ -71,18 +72,16 @@ def check(
     network = as_network(network)
     if reference not in (None, "exact", "simulate"):
         raise QnatsError(f"{shown(reference)} is not a source of truth. Use exact or simulate", ("reference",))
-    listed = (
-        [methods]
-        if isinstance(methods, str | Method)
-        else list(methods) or [options.pop("method", None)] * (not fitters)
-    )
+    listed: list[Any] = [methods] if isinstance(methods, str | Method | type) else list(methods)
+    listed += [method] if (method := options.pop("method", None)) else [None] * (not listed and not fitters)
+    if "metrics" in options:
+        raise QnatsError("a check compares the mean and its standard deviation. Remove it", ("metrics",))
     shared: dict[str, Any] = {
         "times": times,
-        "nodes": tuple(network.nodes),
+        "nodes": tuple(network.nodes) if (nodes := options.pop("nodes", None)) is None else nodes,
         "metrics": ("mean", "std"),
         "workers": options.pop("workers", None),
     }
-    # A simulation that is checked must not share its random numbers with the truth.
     runs: list[dict[str, Any]] = [
         {"method": each, **({"seed": seed + 1} if each == "simulate" else {})} for each in listed
     ]
@@ -95,8 +94,13 @@ def check(
         result = analyze(network, **shared, **run)
         label = result.method + (f" ({getattr(run['fitter'], 'name', run['fitter'])})" if "fitter" in run else "")
         timed[f"{label} #{len(timed) + 1}" if label in timed else label] = result, time.perf_counter() - began
+    # A simulation that is checked, whoever chose it, must not share its random numbers with the truth.
+    used = {result.details.get("seed") for result, _ in timed.values()}
+    seed = next(each for each in itertools.count(seed) if each not in used)
     sampling = {"replications": replications, "precision": precision, "seed": seed}
-    truth = _truth(network, reference, sampling, progress=progress, **shared)
+    # Nor is the truth bound by the options of what is checked.
+    plain = network.model_copy(update={"analysis": {"times": network.analysis.get("times")}})
+    truth = _truth(plain, reference, sampling, progress=progress, **shared)
     errors = [
         _errors(label, node, truth[name], seconds)
         for label, (result, seconds) in timed.items()

@@ -20,7 +20,11 @@ class Search:
 
     def run(self, guess: Ints) -> Ints:
         """The result misses the target only where the most servers allowed do too."""
-        roster, slack = self._raised(self._bisected(np.clip(guess, self.least, self.most)))
+        return self.settled(self._bisected(np.clip(guess, self.least, self.most)))
+
+    def settled(self, close: Ints) -> Ints:
+        """As `run`, from a roster that is nearly right."""
+        roster, slack = self._raised(close)
         return roster if (slack < 0).any() else self._trimmed(roster, slack)
 
     def _bisected(self, roster: Ints) -> Ints:

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from qnats.analysis import analyze, prepare, wait_targets
 from qnats.arrays import Floats, Ints
 from qnats.errors import QnatsError, TooLargeError, located, shown
-from qnats.model.base import Amount, Model, is_number
+from qnats.model.base import Amount, Model, as_names, is_number
 from qnats.model.curve import UNLIMITED
 from qnats.model.functions import Steps
 from qnats.model.network import Network, as_network
@@ -114,14 +114,15 @@ def staff(
         if len(edges) > MAX_INTERVALS + 1:
             raise TooLargeError(f"{len(edges) - 1:,} intervals are past the limit of {MAX_INTERVALS:,}. Lengthen them")
     finite = [station.name for station in network.stations if station.servers.peak < UNLIMITED]
-    names = (
-        finite if nodes is None else list(dict.fromkeys(map(str, [nodes] if isinstance(nodes, str | int) else nodes)))
-    )
+    with located("nodes"):
+        names = finite if nodes is None else as_names(nodes)
     indices = {name: network.index(name) for name in names}
     if not names:
         raise QnatsError("there is no node to staff. Name one")
     if wait_target is not None:
         network = network.model_copy(update={"analysis": network.analysis | {"wait_target": wait_target}})
+    if "metrics" in options:
+        raise QnatsError("a roster needs every metric. Remove it", ("metrics",))
     _, problem = prepare(network, **options)
     waits = problem.wait_targets
     if service_level and (lacking := [name for name in names if name not in waits]):
@@ -141,9 +142,13 @@ def staff(
             upstream = [
                 network.stations[index].name for index in sorted({*component, *nx.ancestors(graph, component[0])})
             ]
-            servers |= planner.search(group, upstream, servers, limits)
+            servers |= planner.search(group, planner.upstream_part(upstream), servers, limits)
             done += len(group)
-    return Roster(**vars(planner.plan(servers)), edges=edges, target=target, erlang_c=planner.plan(baseline))
+    # An approximate method can answer differently for a part than for the whole, and the whole is what counts.
+    plan = planner.plan(servers)
+    if not all(met.all() for met in plan.met.values()):
+        plan = planner.plan(planner.search(names, network, servers, limits, is_close=True))
+    return Roster(**vars(plan), edges=edges, target=target, erlang_c=planner.plan(baseline))
 
 
 def _limits(network: Network, name: str, least: Any, most: Any) -> tuple[int, int]:
@@ -186,15 +191,19 @@ class _Planner:
         return np.array(servers)
 
     def search(
-        self, group: list[str], upstream: list[str], servers: dict[str, Ints], limits: dict[str, tuple[int, int]]
+        self,
+        group: list[str],
+        part: Network,
+        servers: dict[str, Ints],
+        limits: dict[str, tuple[int, int]],
+        is_close: bool = False,
     ) -> dict[str, Ints]:
-        """Staff one node, or the nodes of one cycle. Nothing downstream can affect them, so it is left out."""
-        part = self._upstream_part(upstream)
+        """Staff some nodes of `part`, starting from `servers`, which may be close to the answer already."""
         known: dict[bytes, dict[str, dict[str, Floats]]] = {}
 
         def achieved(roster: Ints) -> dict[str, dict[str, Floats]]:
             if roster.tobytes() not in known:
-                trial = {name: each for name, each in servers.items() if name in upstream} | dict(
+                trial = {name: each for name, each in servers.items() if name in part.nodes} | dict(
                     zip(group, roster, strict=True)
                 )
                 known[roster.tobytes()] = self._achieved(self._analyze(self._staffed(part, trial)), group)
@@ -205,7 +214,8 @@ class _Planner:
             return np.array([self._slack(each) for each in achieved(roster).values()])
 
         least, most = (np.array([[limits[name][end]] * (len(self.edges) - 1) for name in group]) for end in range(2))
-        roster = Search(slack, least, most).run(np.array([servers[name] for name in group]))
+        search = Search(slack, least, most)
+        roster = (search.settled if is_close else search.run)(np.array([servers[name] for name in group]))
         for node, k in np.argwhere(slack(roster) < 0)[:1]:
             name, clock = group[node], self.network.clock
             reached = ", ".join(
@@ -226,7 +236,7 @@ class _Planner:
         result = self._analyze(network)
         achieved = self._achieved(result, list(servers))
         return Plan(
-            network, servers, achieved, {name: ~(self._slack(each) < -1e-4) for name, each in achieved.items()}, result
+            network, servers, achieved, {name: ~(self._slack(each) < 0) for name, each in achieved.items()}, result
         )
 
     def _analyze(self, network: Network) -> Result:
@@ -259,7 +269,8 @@ class _Planner:
             }
         )
 
-    def _upstream_part(self, names: list[str]) -> Network:
+    def upstream_part(self, names: list[str]) -> Network:
+        """Nothing downstream can affect a node, so trials leave it out."""
         network = self.network
         nodes = {
             name: node.model_copy(update={"routes": {key: share for key, share in node.routes.items() if key in names}})

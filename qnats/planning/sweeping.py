@@ -5,14 +5,15 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from qnats.analysis import analyze, prepare
+from qnats.contract.luggage import Errand, pack_plugins
 from qnats.contract.problem import no_progress
-from qnats.contract.registry import Luggage, pack_plugins, unpack_plugins
 from qnats.errors import QnatsError, TooLargeError, located, shown
 from qnats.methods.threads import core_count
 from qnats.model.base import Amount, is_number
@@ -49,14 +50,15 @@ def sweep(
         locate(network, key)
     with located("interval"):
         network.clock.positive_duration(1 if interval is None else interval)
-    prepare(network, workers=workers, **options)
+    with suppress(TooLargeError):  # the scenarios may be smaller than the network that they change
+        prepare(network, None, workers=workers, **options | ({"times": [0]} if "horizon" in keys else {}))
+    luggage = pack_plugins()
     outcomes: dict[int, pd.DataFrame | str] = {}
     with _executor(executor, scheduler, workers) as (pool, local_options):
 
         def submit(scenario: Mapping[str, Any]) -> Future[pd.DataFrame]:
-            return pool.submit(
-                run_scenario, apply_changes(network, scenario), interval, options | local_options, pack_plugins()
-            )
+            call = partial(run_scenario, apply_changes(network, scenario), interval, options | local_options)
+            return pool.submit(_run, Errand(luggage, call))
 
         _gather(submit, scenarios, outcomes, progress or no_progress)
     frames = []
@@ -74,8 +76,11 @@ def sweep(
     ]
 
 
-def run_scenario(network: Network, interval: Amount | None, options: dict[str, Any], plugins: Luggage) -> pd.DataFrame:
-    unpack_plugins(plugins)
+def _run(errand: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    return errand()
+
+
+def run_scenario(network: Network, interval: Amount | None, options: dict[str, Any]) -> pd.DataFrame:
     result = analyze(network, workers=1, **options)
     return result.summary(interval).assign(method=result.method, warnings="; ".join(result.warnings))
 
@@ -86,15 +91,20 @@ def _scenarios(changes: Any) -> list[Mapping[str, Any]]:
             list(each) if isinstance(each, Iterable) and not isinstance(each, str | Mapping) else [each]
             for each in changes.values()
         ]
-        if (count := math.prod(map(len, axes))) > MAX_SCENARIOS:
-            raise TooLargeError(f"the grid has {count:,} scenarios; the limit is {MAX_SCENARIOS:,}. Thin it out")
+        _check_count(math.prod(map(len, axes)))
         changes = [dict(zip(changes, values, strict=True)) for values in itertools.product(*axes)]
     if not isinstance(changes, Sequence) or not changes or not all(isinstance(each, Mapping) for each in changes):
         raise QnatsError(
             f'{shown(changes)} holds no scenarios. Give a grid, such as {{"demand": ["+0%", "+10%"]}}, or a list of '
             "changes"
         )
+    _check_count(len(changes))
     return [{str(key): value for key, value in each.items()} for each in changes]
+
+
+def _check_count(scenarios: int) -> None:
+    if scenarios > MAX_SCENARIOS:
+        raise TooLargeError(f"there are {scenarios:,} scenarios; the limit is {MAX_SCENARIOS:,}. Thin them out")
 
 
 @contextmanager

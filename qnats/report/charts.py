@@ -1,6 +1,6 @@
 """Each node's charts as a Matplotlib figure."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,6 +9,7 @@ from matplotlib.ticker import PercentFormatter
 from qnats.arrays import Floats
 from qnats.errors import TooLargeError
 from qnats.files import PathLike
+from qnats.model.base import as_names
 from qnats.report.figures import Picture, saved, short, styled
 from qnats.report.overview import title
 from qnats.report.panels import COLOURS, Panel, node_panels, time_ticks
@@ -20,13 +21,14 @@ _DEFAULT_NODES = 8
 
 def plot_nodes(result: Result, nodes: Sequence[str] | None = None, path: PathLike | None = None) -> Figure:
     busiest = set(result.bottlenecks()[:_DEFAULT_NODES])
-    names = [nodes] if isinstance(nodes, str) else list(nodes or [name for name in result if name in busiest])
+    is_chosen = nodes is not None and not (isinstance(nodes, Sized) and not len(nodes))
+    names = as_names(nodes) if is_chosen else [name for name in result if name in busiest]
     if len(names) > MAX_NODES:
         raise TooLargeError(
             f"a figure holds up to {MAX_NODES} nodes, not {len(names):,}. Name fewer, or save an HTML report"
         )
     heading = title(result) + (
-        f": the {len(names)} longest queues of {len(result):,}" if not nodes and len(names) < len(result) else ""
+        f": the {len(names)} longest queues of {len(result):,}" if not is_chosen and len(names) < len(result) else ""
     )
     with styled([heading, *map(str, names)]):
         figure = Picture(figsize=(11.5, 0.7 + 2.0 * len(names)), layout="constrained")

@@ -8,6 +8,7 @@ import numpy as np
 
 from qnats.errors import QnatsError
 from qnats.files import PathLike, write_atomically
+from qnats.model.base import as_names
 from qnats.report.saved import to_json
 from qnats.results.result import Result
 
@@ -21,11 +22,8 @@ def to_frame(result: Result, metrics: Sequence[str] | None = None) -> "DataFrame
     import pandas as pd
 
     nodes, times = list(result.values()), result.times
-    names = (
-        [metrics]
-        if isinstance(metrics, str)
-        else metrics or list(dict.fromkeys(name for node in nodes for name in node.metrics))
-    )
+    is_chosen = metrics is not None and len(metrics) > 0
+    names = as_names(metrics if is_chosen else (name for node in nodes for name in node.metrics))
     columns: dict[str, object] = {
         "node": np.repeat(np.array(list(result), object), len(times)),
         "time": np.tile(times, len(nodes)),

@@ -11,6 +11,7 @@ from qnats.arrays import Floats
 from qnats.errors import printable
 from qnats.report import overview
 from qnats.report.panels import COLOURS, Panel, node_panels, time_ticks
+from qnats.report.thinning import columns, envelope, thinned
 from qnats.results.result import Result
 from qnats.results.summary import peak_queue
 
@@ -54,9 +55,9 @@ def report_html(result: Result) -> str:
     nodes = []
     for rank, name in enumerate(names):
         node, most = result[name], _MOST_POINTS if rank < _IN_FULL else _FEWER_POINTS
-        picks = np.unique(np.linspace(0, len(node.sample_times) - 1, most).round().astype(int))
-        grids[most] = np.round(node.sample_times[picks] / result.horizon, 5).tolist()
-        nodes.append({"grid": most, "panels": [_panel_data(panel, picks) for panel in node_panels(node, result.clock)]})
+        grids[most] = np.round(columns(node.sample_times, most) / result.horizon, 5).tolist()
+        panels = [_panel_data(panel, node.sample_times, most) for panel in node_panels(node, result.clock)]
+        nodes.append({"grid": most, "panels": panels})
     ticks, labels = time_ticks(result)
     data = {
         "nodes": nodes,
@@ -81,7 +82,7 @@ def report_html(result: Result) -> str:
     )
 
 
-def _panel_data(panel: Panel, picks: Any) -> dict[str, Any]:
+def _panel_data(panel: Panel, times: Floats, most: int) -> dict[str, Any]:
     """Values as whole thousandths of the axis, which keeps the page small."""
     highest = max((float(values.max()) for values in (*panel.lines.values(), *(panel.band or ()))), default=0) or 1
     decade = 10.0 ** math.floor(math.log10(highest))
@@ -92,13 +93,13 @@ def _panel_data(panel: Panel, picks: Any) -> dict[str, Any]:
     )
 
     def scaled(values: Floats) -> list[int]:
-        return list(np.round(1000 * values[picks] / top).astype(int).tolist())
+        return list(np.round(1000 * values / top).astype(int).tolist())
 
-    lines = [[label, scaled(values)] for label, values in panel.lines.items()]
+    lines = [[label, scaled(thinned(times, values, most))] for label, values in panel.lines.items()]
     return {
         "title": panel.title,
         "top": top,
         "share": int(panel.is_share),
         "lines": lines,
-        "band": [scaled(each) for each in panel.band or ()],
+        "band": [scaled(each) for each in envelope(times, panel.band, most)] if panel.band else [],
     }

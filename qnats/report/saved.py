@@ -12,6 +12,7 @@ import numpy as np
 
 from qnats.errors import QnatsError, located, shown
 from qnats.files import PathLike, decode, read_bytes
+from qnats.model.base import is_number
 from qnats.model.curve import Curve
 from qnats.model.source import Source
 from qnats.model.station import Station
@@ -20,7 +21,7 @@ from qnats.results.node_result import NodeResult
 from qnats.results.result import Covariances, Result
 from qnats.results.summary import Totals
 from qnats.results.trace import Distribution, NodeTrace
-from qnats.units import Clock
+from qnats.units import SECONDS, Clock
 
 VERSION = 1
 MAX_BYTES = 4 * 2**30
@@ -75,11 +76,30 @@ def load_result(path: PathLike) -> Result:
                 raise QnatsError(
                     f"this QNATS reads results of version {VERSION}, not {shown(document['version'])}. Upgrade it"
                 )
-            return _result(document, _unpacked(document["state"]))
+            return _checked(_result(document, _unpacked(document["state"])))
         except QnatsError:
             raise
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError, zlib.error) as error:
+        except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError, zlib.error) as error:
             raise QnatsError(f"this is not a whole QNATS result ({error!r:.100}). Save it again as JSON") from None
+
+
+def _checked(result: Result) -> Result:
+    """Damage must show on opening, not as a crash or a wrong number later."""
+    numbers = [result.horizon, *vars(result.totals).values(), *(share for _, _, share in result.routes)]
+    clock, times = result.clock, result.times
+    if not all(map(is_number, numbers)) or not (clock.start is None or is_number(clock.start)):
+        raise ValueError("a number is missing")
+    if not all(isinstance(text, str) for text in (result.method, result.name or "", *result.warnings)):
+        raise ValueError("a text is missing")
+    if clock.unit not in (None, *SECONDS) or not isinstance(result.details, dict) or not result.nodes:
+        raise ValueError("the unit, the details or the nodes are missing")
+    for node in result.values():
+        samples = node.sample_times
+        if times.ndim != 1 or not np.isin(times, samples).all() or samples[-1] != result.horizon:
+            raise ValueError("its times are not those that were solved for")
+        if any(len(each) != len(samples) for each in (node.counts, *node.computed.values(), *node.errors.values())):
+            raise ValueError(f"a series of {node.name} is cut short")
+    return result
 
 
 def _state(result: Result) -> dict[str, Any]:

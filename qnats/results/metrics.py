@@ -24,17 +24,15 @@ METRICS = STATE_METRICS + WAIT_METRICS
 
 
 def state_metrics(station: Station, times: Floats, trace: NodeTrace) -> dict[str, Floats]:
-    servers, p, n = station.servers(times), trace.present.probabilities, trace.present.levels
-    mean = (p * n).sum(axis=1)
-    busy = (p * np.minimum(n, servers[:, None])).sum(axis=1)
-    queue = (p * np.maximum(n - servers[:, None], 0)).sum(axis=1)
+    servers = station.servers(times)
+    mean, variance, (busy,), (queue,), _ = trace.present.sums(servers)
     departure_rate = busy * station.service_rate(times)
     arrival_rate = trace.arrival_rate + station.self_loop * departure_rate
-    full = (trace.found.probabilities * (trace.found.levels >= station.capacity)).sum(axis=1)
+    full = trace.found.sums(station.capacity).reaching[0]
     ahead = admitted(station, times, trace)
     return {
         "mean": mean,
-        "std": np.sqrt(trace.present.variance),
+        "std": np.sqrt(variance),
         "queue_mean": queue,
         "utilization": np.minimum(ratio(busy, np.where(servers < UNLIMITED, servers, 0), 0.0), 1),
         "arrival_rate": arrival_rate,
@@ -42,13 +40,15 @@ def state_metrics(station: Station, times: Floats, trace: NodeTrace) -> dict[str
         "loss_rate": trace.arrival_rate * full,
         "abandonment_rate": queue * station.abandonment_rate(times),
         "p_loss": np.minimum(full * ratio(trace.arrival_rate, arrival_rate, 1.0), 1),
-        "p_wait": np.minimum((ahead.bands * (ahead.levels >= servers[:, None])).sum(axis=1), 1),
+        "p_wait": np.minimum(ahead.sums(servers).reaching[0], 1),
     }
 
 
 def admitted(station: Station, times: Floats, trace: NodeTrace) -> Distribution:
     """How many others an admitted customer finds. Where nobody arrives, what one would find."""
     found = trace.found
+    if not station.self_loop and (found.lowest + found.steps * (found.bands.shape[1] - 1)).max() < station.capacity:
+        return Distribution(found.lowest, found.probabilities, found.strides)
     weights = found.probabilities * (found.levels < station.capacity)
     lowest = np.maximum(found.lowest - 1, 0)
     rows, shift = np.arange(len(times))[:, None], (found.lowest - lowest)[:, None]

@@ -48,6 +48,7 @@ class NodeResult:
     wait_target: float | None = None
     computed: dict[str, Floats] = field(default_factory=dict)
     errors: dict[str, Floats] = field(default_factory=dict)
+    signals: Floats | None = None  # by which a run judges whether the samples follow the node
 
     mean = _Metric("The mean number in the node, waiting or in service.")
     std = _Metric("The standard deviation of the number in the node.")

@@ -6,15 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qnats.arrays import Floats
+from qnats.arrays import Flags, Floats
 from qnats.errors import TooLargeError
 from qnats.model.curve import UNLIMITED
 from qnats.numerics.counts import ABANDONED, ARRIVED, BUSY_TIME, LOST, PRESENT_TIME, SERVED
+from qnats.results.interpolation import Cells
 from qnats.results.metrics import WAIT_METRICS, ratio
 from qnats.results.node_result import NodeResult
 
 SHARES_OF_ADMITTED = ("p_wait", *WAIT_METRICS)
 MAX_INTERVALS = 100_000
+
+_GAUSS = 0.5 + np.array([-1, 1]) / math.sqrt(12)
+_ALONG = np.linspace(0, 1, 9)
 
 
 def interval_edges(horizon: float, length: float | None) -> Floats:
@@ -29,7 +33,8 @@ def interval_edges(horizon: float, length: float | None) -> Floats:
 
 def summarize(node: NodeResult, edges: Floats, shares: Collection[str] = SHARES_OF_ADMITTED) -> dict[str, Floats]:
     """Counts, time averages, and shares weighted by arrivals, per interval. A share of nobody is NaN."""
-    counts = np.maximum([_between(node, column, edges) for column in node.counts.T], 0)
+    cells = Cells.of(node.sample_times)
+    counts = np.maximum(np.diff(cells.totals(node.counts.T, *cells.locate(edges))[0]), 0)
     lengths, servers = np.diff(edges), node.station.servers
     arrivals = counts[ARRIVED] + node.station.self_loop * counts[SERVED]
     staffed = np.diff(servers.integral(edges)) if servers.peak < UNLIMITED else 0 * lengths
@@ -48,36 +53,53 @@ def summarize(node: NodeResult, edges: Floats, shares: Collection[str] = SHARES_
 
 def weighted(node: NodeResult, metric: str, edges: Floats) -> Floats:
     """A metric's average over the customers admitted in each interval."""
-    counts, times = node.counts, node.sample_times
-    entered = np.diff(counts[:, ARRIVED] - counts[:, LOST] + node.station.self_loop * counts[:, SERVED])
-    entered = np.where(entered > 1e-12 * entered.sum(), entered, 0)
+    counts, cells = node.counts, Cells.of(node.sample_times)
+    entered = counts[:, ARRIVED] - counts[:, LOST] + node.station.self_loop * counts[:, SERVED]
     endless = np.isinf(node.series(metric))
-    values = np.where(endless, 0, node.series(metric))
-    # The counts are exact. Between two samples, lean towards the one at which more are arriving.
-    rates = np.interp(times, (times[:-1] + times[1:]) / 2, entered / np.diff(times))
-    lean = (1 + ratio(rates[1:], rates[:-1] + rates[1:], 0.5)) / 3
+    values = _bridged(node.series(metric), endless, node.sample_times)
+    # Gauss's rule on each stretch between samples and edges, with the customers' own rate as the weight.
+    cuts = np.union1d(node.sample_times, edges)
+    cell, start = cells.locate(cuts[:-1])
+    length = np.diff(cuts) / cells.widths[cell]
+    u = start + _GAUSS[:, None] * length
+    weights = cells.totals(entered, cell, u)[1] * length / 2 * (np.diff(entered)[cell] > 1e-14 * entered[-1])
 
-    def total(cells: Floats) -> Floats:
-        return _between(node, np.concatenate([[0], np.cumsum(entered * cells)]), edges)
+    def total(each: Floats) -> Floats:
+        return np.add.reduceat((weights * each).sum(axis=0), np.searchsorted(cuts, edges[:-1]))
 
-    people = total(np.ones(len(entered)))
-    people[people < 1e-10 * entered.sum()] = 0
-    average = np.clip(
-        ratio(total(values[:-1] * (1 - lean) + values[1:] * lean), people, np.nan), values.min(), values.max()
+    people = total(np.ones(1))
+    people[people < 1e-10 * entered[-1] * np.diff(edges) / edges[-1]] = 0
+    average = np.clip(ratio(total(cells.values(values, cell, u)), people, np.nan), values.min(), values.max())
+    return np.where(
+        (total((endless[:-1] & endless[1:])[cell].astype(float)) > 1e-9 * people) & (people > 0), np.inf, average
     )
-    return np.where((total((endless[:-1] & endless[1:]).astype(float)) > 1e-9 * people) & (people > 0), np.inf, average)
+
+
+def _bridged(values: Floats, endless: Flags, times: Floats) -> Floats:
+    """With finite values in place of infinite ones, which are accounted for apart."""
+    return (
+        values
+        if not endless.any()
+        else 0 * times
+        if endless.all()
+        else np.interp(times, times[~endless], values[~endless])
+    )
 
 
 def peak_queue(node: NodeResult) -> tuple[float, float]:
     """The longest mean queue, and the first time at which it is as good as reached."""
     if "queue_mean" not in node.metrics:
         return math.nan, math.nan
-    queue = node.series("queue_mean")
-    return float(queue.max()), float(node.sample_times[np.argmax(queue >= queue.max() * (1 - 1e-5))])
-
-
-def _between(node: NodeResult, running_total: Floats, edges: Floats) -> Floats:
-    return np.diff(np.interp(edges, node.sample_times, running_total))
+    queue, cells = node.series("queue_mean"), Cells.of(node.sample_times)
+    near = np.flatnonzero(np.maximum(queue[:-1], queue[1:]) >= 0.98 * queue.max())
+    cell, u = near.repeat(len(_ALONG)), np.tile(_ALONG, len(near))
+    # A cubic would only add to a simulation's noise.
+    values = (queue[cell] + u * np.diff(queue)[cell]) if node.is_sampled else cells.values(queue, cell, u)
+    # Days that repeat have the same peak but for rounding, and the first of them is wanted.
+    first = int(np.argmax(is_high := values >= values.max() * (1 - 1e-3)))
+    hump = values[first : first + int(np.argmin(np.append(is_high[first:], False)))]
+    first += int(np.argmax(hump >= hump.max() * (1 - 1e-5)))
+    return float(values.max()), float(cells.times[cell[first]] + u[first] * cells.widths[cell[first]])
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,27 @@
 """What every method returns for a node. All metrics follow from it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Protocol
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from qnats.arrays import Floats, Ints
 from qnats.errors import QnatsError
 from qnats.numerics.counts import COUNTS
+from qnats.numerics.level_sums import sum_levels
+
+STRIDED_LEVELS = 128
+
+
+class LevelSums(NamedTuple):
+    """Over time; the last three are [mark, time]."""
+
+    mean: Floats
+    variance: Floats
+    up_to: Floats
+    beyond: Floats
+    reaching: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +30,8 @@ class Distribution:
 
     lowest: Ints
     bands: Floats
+    strides: Ints | None = None
+    """A wide, smooth distribution may be kept at every strides[time]-th level only, each standing for that many."""
 
     @classmethod
     def join(cls, parts: Sequence["Distribution"]) -> "Distribution":
@@ -26,28 +41,64 @@ class Distribution:
         for part in parts:
             bands[row : row + len(part.bands), : part.bands.shape[1]] = part.bands
             row += len(part.bands)
-        return cls(lowest, bands)
+        is_strided = any(part.strides is not None for part in parts)
+        return cls(lowest, bands, np.concatenate([part.steps for part in parts]) if is_strided else None)
+
+    @property
+    def steps(self) -> Ints:
+        return np.ones(len(self.lowest), np.int64) if self.strides is None else self.strides
 
     @property
     def levels(self) -> Ints:
-        return self.lowest[:, None] + np.arange(self.bands.shape[1])
+        offsets = np.arange(self.bands.shape[1])
+        return self.lowest[:, None] + (offsets if self.strides is None else self.strides[:, None] * offsets)
 
     @property
     def probabilities(self) -> Floats:
-        bands = self.bands.astype(float)
-        return np.asarray(bands / bands.sum(axis=1, keepdims=True))
+        return np.asarray(self.bands / self.bands.sum(axis=1, keepdims=True, dtype=float))
 
     @property
     def variance(self) -> Floats:
-        p, offsets = self.probabilities, np.arange(self.bands.shape[1])
-        return np.asarray((p * (offsets - (p @ offsets)[:, None]) ** 2).sum(axis=1))
+        return self.sums().variance
+
+    def sums(self, *marks: Floats | float) -> "LevelSums":
+        """The moments, and how the number lies against each mark, which may change with time."""
+        times = len(self.lowest)
+        moments, levels, tails = np.empty((2, times)), np.empty((len(marks), times)), np.empty((3, len(marks), times))
+        for row, mark in zip(levels, marks, strict=True):
+            row[:] = mark
+        lowest, bands = np.ascontiguousarray(self.lowest, np.int64), np.ascontiguousarray(self.bands, float)
+        sum_levels(lowest, self.steps, bands, levels, moments, tails)
+        return LevelSums(*moments, *tails)
 
     def at(self, picks: Ints) -> "Distribution":
-        return Distribution(self.lowest[picks], self.bands[picks])
+        """At some of the times, and at every level."""
+        if self.strides is None:
+            return Distribution(self.lowest[picks], self.bands[picks])
+        parts = []
+        for run in np.split(picks, np.flatnonzero(np.diff(self.strides[picks])) + 1):
+            stride, bands = self.strides[run[0]], self.bands[run]
+            if stride > 1:
+                bands = np.fft.irfft(np.fft.rfft(bands[:, :STRIDED_LEVELS]), STRIDED_LEVELS * stride)
+                bands = np.where(bands > 1e-12, bands, 0)
+            parts.append(Distribution(self.lowest[run], bands))
+        return Distribution.join(parts)
 
     def compact(self) -> "Distribution":
         """In single precision, which halves the memory of a large network and keeps seven digits."""
-        return Distribution(self.lowest, self.bands.astype(np.float32))
+        return Distribution(self.lowest, self.bands.astype(np.float32), self.strides)
+
+    def within(self, most: int) -> "Distribution":
+        """With whatever lies above `most` moved there, and enough more to keep the mean where that is possible."""
+        levels, p = self.levels, self.probabilities
+        if not p[levels > most].any():
+            return self
+        excess, spare = ((p * np.maximum(sign * (levels - most), 0)).sum(axis=1) for sign in (1, -1))
+        bands = p * (levels < most) * np.maximum(1 - excess / np.maximum(spare, 1e-300), 0)[:, None]
+        lowest = np.minimum(self.lowest, most)
+        rows = np.flatnonzero(levels[:, -1] >= most)
+        bands[rows, most - lowest[rows]] = np.maximum(1 - bands[rows].sum(axis=1), 0)
+        return Distribution(lowest, bands[:, : most - lowest.min() + 1])
 
     def dense(self, least_columns: int = 0) -> Floats:
         held, levels = self.bands > 0, self.levels
@@ -56,6 +107,9 @@ class Distribution:
         return matrix
 
     def quantile(self, q: float) -> Ints:
+        if self.strides is not None:
+            runs = np.array_split(np.arange(len(self.lowest)), len(self.lowest) // 500 + 1)
+            return np.concatenate([self.at(run).quantile(q) for run in runs])
         below = np.cumsum(self.probabilities, axis=1)
         return np.asarray(self.lowest + np.argmax((below >= q - 1e-12) & (self.bands > 0), axis=1))
 
@@ -112,6 +166,10 @@ class NodeTrace:
             raise QnatsError(f"its trace must have {times} rows, one for each time, and {COUNTS} counts in each")
         if times and not (self.present.bands.min() >= 0 and np.isfinite(sum(array.sum() for array in arrays))):
             raise QnatsError("its trace holds a negative probability, or a number that is not finite")
+
+    def within(self, population: int) -> "NodeTrace":
+        """For a node that only so many customers can reach, of whom one who arrives is not there already."""
+        return replace(self, present=self.present.within(population), found=self.found.within(population - 1))
 
     def compact(self) -> "NodeTrace":
         present = self.present.compact()

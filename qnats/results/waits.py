@@ -8,6 +8,7 @@ from qnats.numerics.advance import check_status, new_control
 from qnats.numerics.curves import FIRST_SOURCE_CURVE, pack_curves
 from qnats.numerics.wait_quantiles import line_ahead, wait_quantiles
 from qnats.numerics.waiting import expected_outcomes
+from qnats.results.long_waits import FAR_BACK, far_outcomes
 from qnats.results.trace import Distribution
 
 _NEGLIGIBLE = 1e-7  # a chance of waiting for ever that is too small to make the mean infinite
@@ -17,14 +18,29 @@ class ComputedWaits:
     def __init__(self, station: Station, times: Floats, ahead: Distribution) -> None:
         """`times` end at the horizon."""
         self._table = pack_curves(station.curves[:FIRST_SOURCE_CURVE])
-        self._times, self._ahead = times, ahead
+        self._station, self._times, self._ahead = station, times, ahead
+        self._top = int((ahead.lowest + ahead.steps * ahead.bands.shape[1]).max())
 
     def outcomes(self) -> tuple[Floats, Floats]:
-        wait, gives_up, endless = self._as_of(np.inf)
+        servers = self._station.servers.peak
+        if self._station.abandonment_rate.peak or self._top < servers + 2 * FAR_BACK:
+            wait, gives_up, endless = self._as_of(np.inf, self._ahead, self._top)
+        else:
+            front = Distribution(np.full(len(self._times), max(int(servers) - 1, 0)), np.ones((len(self._times), 1)))
+            near = self._as_of(np.inf, self._ahead, int(servers) + FAR_BACK)
+            far = far_outcomes(
+                self._station,
+                self._times,
+                self._ahead,
+                front.lowest[0],
+                self._as_of(np.inf, front, front.lowest[0] + 1),
+                int(servers) + FAR_BACK,
+            )
+            wait, gives_up, endless = near + far
         return np.where(endless > _NEGLIGIBLE, np.inf, np.maximum(wait, 0)), np.clip(gives_up, 0, 1)
 
     def service_level(self, target: float) -> Floats:
-        _, gives_up, still_waiting = self._as_of(float(target))
+        _, gives_up, still_waiting = self._as_of(float(target), self._ahead, self._top)
         return np.asarray(np.clip(1 - gives_up - still_waiting, 0, 1).round(13))
 
     def quantile(self, q: float, picks: Ints) -> Floats:
@@ -34,7 +50,7 @@ class ComputedWaits:
         check_status(control.figures)
         return out
 
-    def _as_of(self, target: float) -> Floats:
+    def _as_of(self, target: float, ahead: Distribution, top: int) -> Floats:
         out = np.zeros((3, len(self._times)))
-        expected_outcomes(self._table, self._times, self._ahead.lowest, self._ahead.bands, target, out)
+        expected_outcomes(self._table, self._times, ahead.lowest, ahead.steps, ahead.bands, int(top), target, out)
         return out

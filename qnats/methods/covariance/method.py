@@ -10,6 +10,7 @@ from qnats.arrays import Floats
 from qnats.contract.parts import Method
 from qnats.contract.problem import Problem, Solution
 from qnats.errors import TooLargeError
+from qnats.methods.coupling import coupling_warnings
 from qnats.methods.covariance.features import MOST_RAMPS
 from qnats.methods.covariance.system import System
 from qnats.methods.joint import Progress, explicit_steps, likely_levels, solve_parts
@@ -59,7 +60,11 @@ class Covariance(Method):
             "their rate within bounds, so the result is rougher than usual. Try `qnats check`"
         )
         details = {"conditioned_on": [names[node] for node in sorted(conditioned)], "clamped": float(clamped.max())}
-        return replace(solution, details=details, warnings=[warning] * bool(clamped.max() > _NOTABLE_CLAMP))
+        return replace(
+            solution,
+            details=details,
+            warnings=[*coupling_warnings(problem), *[warning] * bool(clamped.max() > _NOTABLE_CLAMP)],
+        )
 
 
 def estimated_work(problem: Problem) -> float:

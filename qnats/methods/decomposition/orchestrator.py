@@ -11,6 +11,7 @@ from qnats.contract.parts import Fitter, Method, Solver, Splitting, Superpositio
 from qnats.contract.problem import Problem, Solution
 from qnats.contract.registry import build_part, part_class
 from qnats.errors import QnatsError, located
+from qnats.methods.coupling import coupling_warnings
 from qnats.methods.decomposition.cycles import MAX_SWEEPS, onward_share, solve_cycle
 from qnats.methods.decomposition.intervals import choose_intervals
 from qnats.methods.decomposition.pipeline import Pipeline, Span, Turn
@@ -72,7 +73,7 @@ class Decomposition(Method):
             problem.progress((done + 1) / len(components))
         return Solution(
             [walk.nodes[index] for index in range(len(stations))],
-            walk.warnings(),
+            [*coupling_warnings(problem), *walk.warnings()],
             {"smis": len(cuts) - 1, "fmis": len(times) - 1},
             {stations[index].name: walk.stages[index] for index in range(len(stations)) if problem.keeps(index)},
         )

@@ -2,31 +2,23 @@
 
 import math
 from dataclasses import replace
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, NoReturn
 
-import numpy as np
 from pydantic import Field
 
 from qnats.arrays import Floats
 from qnats.contract.parts import Method
 from qnats.contract.problem import Problem, Solution
 from qnats.errors import TooLargeError
-from qnats.methods.decomposition.solver import solve_alone
 from qnats.methods.exact.march import March
-from qnats.methods.joint import Progress, explicit_steps, solve_parts
-from qnats.model.curve import Curve
-from qnats.model.source import Source
-from qnats.model.station import NO_CAPACITY
-from qnats.numerics.advance import implicit_cost
+from qnats.methods.exact.plan import Plan, lattice_plan, listed_plan
+from qnats.methods.joint import Progress, solve_parts
 from qnats.numerics.graph import subnetwork
-from qnats.numerics.stepping import STAGES
 from qnats.results.trace import NodeTrace
-
-_OTHERS = "Use covariance, decomposition or simulate"
 
 
 class Exact(Method):
-    """The joint forward equations of the whole network. They grow as the product of the nodes' sizes."""
+    """The joint forward equations of the whole network. They grow quickly with its nodes and customers."""
 
     name: ClassVar[str] = "exact"
 
@@ -38,17 +30,30 @@ class Exact(Method):
     def validate_for(self, problem: Problem) -> None:
         for part in problem.parts:
             if len(part) > 1:
-                self._checked_tops(problem, part)
+                self._plan(problem, part)
 
     def run(self, problem: Problem) -> Solution:
-        states = [0]
+        states, plans = [0], {part[0]: self._plan(problem, part) for part in problem.parts if len(part) > 1}
+
+        def allow(count: float) -> None:
+            if count > 2 * self.max_states:
+                self._refuse(Plan(count / 2, math.inf, "over"))
 
         def solve(part: list[int], progress: Progress) -> tuple[list[NodeTrace], Floats]:
-            tops = self._checked_tops(problem, part)
-            order, stations = list(tops), problem.stations
+            plan, stations = plans[part[0]], problem.stations
+            if plan.room:
+                from qnats.methods.exact.forward import solve_listed  # SciPy's integrators are slow to import
+
+                traces, covariances, count = solve_listed(
+                    subnetwork(stations, part), plan.room, problem.times, allow, progress
+                )
+                states.append(count)
+                return traces, covariances
+            assert plan.tops
+            order = list(plan.tops)
             # Cut-offs start low and rise as needed, so that the early, emptier hours cost less.
-            first_tops = [min(top, max(stations[node].initial + 8, top // 4)) for node, top in tops.items()]
-            march = March(subnetwork(stations, order), first_tops, lambda count: self._allow(count / 2))
+            first_tops = [min(top, max(stations[node].initial + 8, top // 4)) for node, top in plan.tops.items()]
+            march = March(subnetwork(stations, order), first_tops, allow)
             traces, covariances = march.solve(problem.times, progress)
             states.append(march.most_states)
             back = [order.index(node) for node in part]
@@ -56,45 +61,31 @@ class Exact(Method):
 
         return replace(solve_parts(problem, solve), details={"joint_states": max(states)})
 
-    def _allow(self, states: float, qualifier: str = "over") -> None:
-        if states > self.max_states:
-            raise TooLargeError(
-                f"exact needs {qualifier} {_count(states)} states; its limit is {_count(self.max_states)}. {_OTHERS}"
+    def _plan(self, problem: Problem, part: list[int]) -> Plan:
+        """The cheaper way within the limits. With no outside arrivals, a list is sure to hold only what can be."""
+        stations, plans = [problem.stations[node] for node in part], []
+        is_closed = all(station.source.is_idle for station in stations)
+        if is_closed or any(station.initial for station in stations):
+            plans.append(listed_plan(problem, part))
+        if not (is_closed and self._allows(plans[0])):
+            plans.append(lattice_plan(problem, part, self.max_states))
+        if not (allowed := [plan for plan in plans if self._allows(plan)]):
+            self._refuse(min(plans, key=lambda plan: plan.states))
+        return min(allowed, key=lambda plan: plan.work)
+
+    def _allows(self, plan: Plan) -> bool:
+        return plan.states <= self.max_states and plan.work <= self.max_work
+
+    def _refuse(self, plan: Plan) -> NoReturn:
+        if plan.states > self.max_states:
+            need, limit = f"{plan.qualifier} {_count(plan.states)} states", _count(self.max_states)
+        else:
+            need, limit = (
+                f"about {_count(plan.states)} states and {plan.work:.2g} updates of them",
+                f"{self.max_work:g} updates",
             )
-
-    def _checked_tops(self, problem: Problem, part: list[int]) -> dict[int, int]:
-        """The highest level that each node is likely to reach, longest first, if that is within the limits."""
-        stations, fluid = problem.stations, problem.fluid
-        phases = math.prod(stations[node].source.phases for node in part)
-        full = phases * math.prod(stations[node].capacity + 1 for node in part)
-        is_bounded = all(stations[node].capacity < NO_CAPACITY for node in part)
-        least = [
-            min(stations[node].capacity, int(fluid.level[node].max()) + 2 * bool(fluid.arrivals[node].any()))
-            for node in part
-        ]
-        states: float = phases * math.prod(top + 1 for top in sorted(least)[:-1])
-        if states <= self.max_states:
-            tops = dict(sorted(((node, _likely_top(problem, node)) for node in part), key=lambda pair: -pair[1]))
-            states = phases * math.prod(top + 1 for top in tops.values())
-        if states > self.max_states:
-            self._allow(*((full, "up to") if is_bounded else (states, "an estimated")))
-        rows = int(states) // (max(tops.values()) + 1)
-        steps = min(explicit_steps(problem, part, np.sum), 5 * len(problem.times) * implicit_cost(rows))
-        if (work := STAGES * states * steps) > self.max_work:
-            raise TooLargeError(
-                f"exact needs about {_count(states)} states and {work:.2g} updates of them; its limit is "
-                f"{self.max_work:g} updates. {_OTHERS}"
-            )
-        return tops
-
-
-def _likely_top(problem: Problem, node: int) -> int:
-    """How full a node gets if it is fed by Poisson arrivals at the fluid's rate, with a margin."""
-    station, fluid = problem.stations[node], problem.fluid
-    source = Source.renewal(Curve.lines(fluid.times, fluid.arrivals[node]), 1)
-    alone = replace(station, source=source, routes={})
-    return min(int(solve_alone(alone, fluid.times).present.quantile(1 - 1e-8).max()) + 2, station.capacity)
+        raise TooLargeError(f"exact needs {need}; its limit is {limit}. Use covariance, decomposition or simulate")
 
 
 def _count(states: float) -> str:
-    return f"{states:,.0f}" if states < 1e15 else f"10^{math.log10(states):.0f}"
+    return f"{states:,.0f}" if states < 1e15 else f"10^{math.log10(min(states, 1e300)):.0f}"

@@ -28,6 +28,7 @@ class Simulate(Method):
     """Simulation of the same model, with a standard error for every metric."""
 
     name: ClassVar[str] = "simulate"
+    rival_keys = (("replications", "precision"),)
 
     replications: Annotated[int, Field(ge=2)] | None = None
     """How many independent runs to average. By default 10,000."""
