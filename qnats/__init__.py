@@ -4,25 +4,24 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from qnats.errors import NumericalError, PluginError, QnatsError, TooLargeError
+from qnats.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from qnats.analysis import analyze
+    from qnats.checking import check
     from qnats.contract.registry import load_plugin, register
+    from qnats.fitting.demand import fit_table
     from qnats.io.examples import example
     from qnats.io.network_file import load, save
     from qnats.model.arrivals import Arrivals, MarkovianArrivals, PhaseType
     from qnats.model.functions import Steps
     from qnats.model.network import Network
     from qnats.model.node import Node
-    from qnats.model.table import Table
-    from qnats.planning.checking import check
-    from qnats.planning.fitting import fit_table
     from qnats.planning.staffing import staff
     from qnats.planning.sweeping import sweep
-    from qnats.report.saved import load_result
-    from qnats.results.result import Result
+    from qnats.presentation import Result, load_result
+    from qnats.tables.keys import Table
 
-__version__ = "0.1.0"
 __all__ = [
     "Arrivals",
     "MarkovianArrivals",
@@ -59,13 +58,12 @@ _HOMES = {
     "model.functions": ("Steps",),
     "model.network": ("Network",),
     "model.node": ("Node",),
-    "model.table": ("Table",),
-    "planning.checking": ("check",),
-    "planning.fitting": ("fit_table",),
+    "tables.keys": ("Table",),
+    "checking": ("check",),
+    "fitting.demand": ("fit_table",),
     "planning.staffing": ("staff",),
     "planning.sweeping": ("sweep",),
-    "report.saved": ("load_result",),
-    "results.result": ("Result",),
+    "presentation": ("Result", "load_result"),
 }
 
 

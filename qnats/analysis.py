@@ -9,19 +9,20 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field
 
 from qnats.arrays import Floats
+from qnats.contract.grid import default_times
 from qnats.contract.parts import KINDS, Method, Part, blamed, expect
 from qnats.contract.problem import Problem, Solution, no_progress
 from qnats.contract.registry import build_part, part_class, registry
 from qnats.errors import QnatsError, TooLargeError, choices, located, shown
-from qnats.methods.threads import core_count
-from qnats.model.base import Amount, Model, as_names
+from qnats.methods.common.threads import core_count
 from qnats.model.network import Network, as_network
-from qnats.numerics.grid import default_times
+from qnats.presentation import Result
+from qnats.results.findings import Covariances
 from qnats.results.metrics import METRICS
 from qnats.results.node_result import NodeResult
-from qnats.results.resolution import finer_times
-from qnats.results.result import Covariances, Result
+from qnats.results.refinement import finer_times
 from qnats.results.summary import Totals
+from qnats.validation import Amount, Model, as_names
 
 if TYPE_CHECKING:
     import networkx

@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qnats.arrays import Floats, Ints
+from qnats.contract.grid import distinct
 from qnats.contract.parts import NodeTask
 from qnats.contract.process import FittedProcess
 from qnats.errors import QnatsError, shown
-from qnats.methods.decomposition.fitters import MecoFitter
+from qnats.methods.common.solver import MomentEquations, arrival_moments
+from qnats.methods.decomposition.matching import MecoFitter
+from qnats.methods.decomposition.meco import meco_matrices
 from qnats.methods.decomposition.rules import IndependentSuperposition, MarkovSplitting
-from qnats.methods.decomposition.solver import MomentEquations, arrival_moments
 from qnats.model.network import Network
 from qnats.model.node import Node
-from qnats.model.station import Station
-from qnats.numerics.grid import distinct
-from qnats.numerics.meco import meco_matrices
+from qnats.queues.station import Station
 from qnats.results.metrics import ratio
 from qnats.results.moments import CountMoments
 from qnats.results.summary import interval_edges

@@ -5,10 +5,10 @@ from qnats.contract.parts import Fitter, Method, NodeSolution, NodeTask, Solver,
 from qnats.contract.problem import Problem, Solution
 from qnats.contract.process import FittedProcess
 from qnats.contract.registry import build_part
-from qnats.methods.decomposition.fitters import MecoFitter, PoissonFitter
-from qnats.model.curve import Curve
-from qnats.model.source import Source, long_run_counts
-from qnats.model.station import Station
+from qnats.curves.piecewise import Curve
+from qnats.methods.decomposition.matching import MecoFitter, PoissonFitter
+from qnats.queues.source import Source, long_run_counts
+from qnats.queues.station import Station
 from qnats.results.moments import CountMoments
 from qnats.results.trace import Distribution, NodeTrace
 

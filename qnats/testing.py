@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from qnats import paper
 from qnats.analysis import analyze
 from qnats.arrays import Floats
 from qnats.contract.parts import Fitter, NodeTask, Solver, Splitting, Superposition, blamed
 from qnats.contract.registry import build_part
+from qnats.methods.common.solver import arrival_moments
 from qnats.methods.decomposition.pipeline import checked_fit, checked_moments, checked_solution
-from qnats.methods.decomposition.solver import arrival_moments
 from qnats.model.network import Network
+from qnats.paper import count_moments
+from qnats.presentation import Result
 from qnats.results.moments import CountMoments
-from qnats.results.result import Result
 
 __all__ = ["check_fitter", "check_method", "check_solver", "check_splitting", "check_superposition"]
 
@@ -92,8 +92,7 @@ def check_method(method: Any, *, tolerance: float = 0.05) -> None:
 def _streams() -> dict[str, CountMoments]:
     variability = {"Poisson": 1, "smooth": 0.4, "bursty": 3}
     return {
-        label: paper.count_moments({"rate": _PAUSING, "scv": scv}, 6, smi=2, fmi=0.5)
-        for label, scv in variability.items()
+        label: count_moments({"rate": _PAUSING, "scv": scv}, 6, smi=2, fmi=0.5) for label, scv in variability.items()
     }
 
 

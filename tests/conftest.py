@@ -1,5 +1,7 @@
 import pytest
+from helpers import NAMES
 
+import qnats
 from qnats.contract.registry import registry
 
 
@@ -10,3 +12,10 @@ def forget_plugins():
     entries, sources = dict(registry._entries), dict(registry.sources)
     yield
     registry._entries, registry.sources = entries, sources
+
+
+@pytest.fixture
+def odd(tmp_path):
+    nodes = {name: {"service_rate": 2, "arrivals": 1, "routes": {NAMES[0]: 0.1}} for name in NAMES}
+    qnats.save(qnats.Network(name="</title>&", horizon=5, nodes=nodes), tmp_path / "odd.yaml")
+    return tmp_path / "odd.yaml"

@@ -12,9 +12,10 @@ import qnats
 from qnats.cli import app
 
 TESTS = Path(__file__).parent
-ROOT = TESTS.parent
+ROOT, DATA = TESTS.parent, TESTS / "data"
 EQUATIONS = ["decomposition", "covariance", "exact"]
 METHODS = [*EQUATIONS, "simulate"]
+NAMES = ["<script>alert(1)</script>", "=1+1", "$x$", "[red]", "急诊", "$\\frac$"]
 
 
 def lone(horizon=10, **node):
@@ -61,11 +62,11 @@ def scores(network, truth_file, method, **options):
 
 
 def reference_cases():
-    return [(qnats.load(path), path.with_suffix(".truth.json")) for path in sorted((TESTS / "cases").glob("*.yaml"))]
+    return [(qnats.load(path), path.with_suffix(".truth.json")) for path in sorted((DATA / "cases").glob("*.yaml"))]
 
 
 def paper_example(number):
-    return qnats.example(f"example-{number}"), TESTS / "paper" / f"example-{number}.truth.json"
+    return qnats.example(f"example-{number}"), DATA / "paper" / f"example-{number}.truth.json"
 
 
 def run(*arguments):

@@ -1,65 +1,47 @@
-"""Imports point one way."""
+"""Imports point one way, and names do not blur."""
 
-import ast
+import re
+import shutil
+import subprocess
+import sys
+from collections import defaultdict
 
 import pytest
 from helpers import ROOT
 
-ROOMS = [
-    "arrays",
-    "errors",
-    "units",
-    "files",
-    "tables",
-    "model",
-    "io",
-    "numerics",
-    "results",
-    "contract",
-    "methods",
-    "analysis",
-    "paper",
-    "plugin",
-    "testing",
-    "planning",
-    "report",
-    "cli",
-    "__main__",
-    "__init__",
-]
-SHORTCUTS = {("results/result.py", "report")}  # `result.plot()` and its like, which only hand over
+
+def lint_imports(folder):
+    code = "import sys; from importlinter.cli import lint_imports; sys.exit(lint_imports(no_cache=True))"
+    return subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, encoding="utf-8")
+
+
+def test_imports_point_down():
+    outcome = lint_imports(ROOT)
+    assert outcome.returncode == 0, outcome.stdout
 
 
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "qnats").rglob("*.py")), ids=lambda path: path.relative_to(ROOT).as_posix()
-)
-def test_imports_point_down(path):
-    relative = path.relative_to(ROOT / "qnats")
-    allowed = ROOMS[: ROOMS.index(relative.parts[0].removesuffix(".py")) + 1]
-    for room in imported_rooms(path.read_text(encoding="utf-8"), ("qnats", *relative.parts[:-1])):
-        assert room in allowed or (relative.as_posix(), room) in SHORTCUTS
-
-
-def imported_rooms(source, package):
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            base = [*package[: len(package) + 1 - node.level]] if getattr(node, "level", 0) else []
-            base += (getattr(node, "module", None) or "").split(".")
-            for alias in node.names:
-                root, room, *_ = [*filter(None, base), *alias.name.split("."), "__init__"]
-                if root == "qnats" and room != "__version__":
-                    yield room if room in ROOMS else "__init__"
-
-
-@pytest.mark.parametrize(
-    "line",
+    ("module", "line"),
     [
-        "import qnats.cli",
-        "from qnats import cli",
-        "from qnats.cli.plan import fit",
-        "from ..cli import plan",
-        "from .. import cli",
+        ("model/node", "import qnats.cli"),
+        ("model/node", "from qnats import analysis"),
+        ("model/node", "from qnats import analyze"),
+        ("model/node", "from ..results import trace"),
+        ("model/node", "def late():\n    from qnats.model.network import Network"),
+        ("methods/exact/march", "from qnats.methods.simulate import driver"),
     ],
 )
-def test_every_form_of_import_is_seen(line):
-    assert list(imported_rooms(line, ("qnats", "model"))) == ["cli"]
+def test_a_circle_is_caught_in_any_form(tmp_path, module, line):
+    shutil.copytree(ROOT / "qnats", tmp_path / "qnats", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    with (tmp_path / "qnats" / f"{module}.py").open("a") as stream:
+        stream.write(f"{line}\n")
+    assert "BROKEN" in lint_imports(tmp_path).stdout
+
+
+def test_no_two_modules_differ_only_by_an_ending():
+    spellings = defaultdict(set)
+    for path in (ROOT / "qnats").rglob("*.py"):
+        name = path.parent.name if path.stem == "__init__" else path.stem
+        spellings[re.sub(r"((?<=(.))\2)?(ular|ulate|ations?|ation|ers?|ing|es|s|e|le|les)$", "", name)].add(name)
+    assert not [names for names in spellings.values() if len(names) > 1]

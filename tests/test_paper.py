@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import qnats
 from qnats import paper
-from qnats.numerics.meco import dispersion
+from qnats.methods.decomposition.meco import dispersion
 from qnats.plugin import CountMoments
 
 MEANS = [3, 8, 4, 10]

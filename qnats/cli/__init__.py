@@ -4,8 +4,16 @@ import gc
 
 import typer
 
-from qnats import __version__
-from qnats.cli import analyze, describe, plan
+from qnats.cli.cmd_analyze import analyze
+from qnats.cli.cmd_check import check
+from qnats.cli.cmd_example import example
+from qnats.cli.cmd_fit import fit
+from qnats.cli.cmd_plugins import plugins
+from qnats.cli.cmd_schema import schema
+from qnats.cli.cmd_staff import staff
+from qnats.cli.cmd_sweep import sweep
+from qnats.cli.cmd_validate import validate
+from qnats.version import __version__
 
 app = typer.Typer(
     help="QNATS: queue lengths, waits and staffing for networks whose demand changes through the day.",
@@ -14,17 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (
-    analyze.analyze,
-    analyze.validate,
-    plan.check,
-    plan.staff,
-    plan.sweep,
-    plan.fit,
-    describe.example,
-    describe.plugins,
-    describe.schema,
-):
+for command in (analyze, validate, check, staff, sweep, fit, example, plugins, schema):
     app.command()(command)
 
 

@@ -19,7 +19,6 @@ from qnats.files import write_atomically
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from qnats.report.overview import TextTable
 
 _BAR_AFTER = 1.0  # seconds
 
@@ -48,16 +47,16 @@ def reporting_errors(file: Path | None = None) -> Iterator[None]:
 
 @cache  # so that it is said once
 def _announce_compiling() -> None:
-    from qnats.numerics.compile import cache_folder
+    from qnats.kernels.compile import cache_root
 
-    later = "later runs load them" if cache_folder() else "no folder is writable to cache them; set NUMBA_CACHE_DIR"
+    later = "later runs load them" if cache_root() else "no folder is writable to cache them; set NUMBA_CACHE_DIR"
     note(f"Compiling numerical kernels for this machine (under a minute; {later}) ...")
 
 
 @contextmanager
 def working(label: str) -> Iterator[Callable[[float], None]]:
     """Say so when kernels are compiled, and show a progress bar once the work has taken a while."""
-    from qnats.numerics.compile import on_compile
+    from qnats.kernels.compile import on_compile
 
     began, bar = time.monotonic(), None
 
@@ -81,21 +80,6 @@ def working(label: str) -> Iterator[Callable[[float], None]]:
             bar.stop()
 
 
-def table_text(table: "TextTable", left: int = 1) -> str:
-    """Columns as wide as they need: nothing is cut or wrapped. The first `left` of them are aligned left."""
-    from rich.cells import cell_len
-
-    rows = [[printable(cell) for cell in row] for row in (table.headings, *table.rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-
-    def padded(cell: str, column: int) -> str:
-        space = " " * (widths[column] - cell_len(cell))
-        return cell + space if column < left else space + cell
-
-    return "".join("  ".join(padded(cell, column) for column, cell in enumerate(row)).rstrip() + "\n" for row in rows)
-
-
 def chosen_format(wanted: Format | None, output: Path | None) -> Format:
     return wanted or {".csv": Format.csv, ".json": Format.json}.get(
         output.suffix.lower() if output else "", Format.table
@@ -117,8 +101,8 @@ def emit(text: str, output: Path | None = None, kind: Format = Format.table) -> 
 
 
 def emit_frame(frame: "DataFrame", readable: Callable[[], str], wanted: Format | None, output: Path | None) -> None:
+    from qnats.io.saved import strict
     from qnats.report.exports import csv_text
-    from qnats.report.saved import strict
 
     kind = chosen_format(wanted, output)
     if kind is Format.json:

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from qnats.arrays import Floats
-from qnats.model.station import Station
-from qnats.numerics.fluid import Fluid
+from qnats.kernels.fluid import Fluid
+from qnats.queues.station import Station
 
 MAX_CELLS = 100_000_000  # times by levels, at one node
 COMPACT_FROM = 200  # nodes

@@ -11,11 +11,11 @@ from qnats.arrays import Floats, Ints
 from qnats.contract.problem import Problem, Solution
 from qnats.contract.process import FittedProcess
 from qnats.errors import InternalError, NumericalError, PluginError, QnatsError, TooLargeError, shown
-from qnats.model.base import Model
-from qnats.model.source import Source
-from qnats.model.station import Station
+from qnats.queues.source import Source
+from qnats.queues.station import Station
 from qnats.results.moments import CountMoments
 from qnats.results.trace import NodeTrace
+from qnats.validation import Model
 
 _Value = TypeVar("_Value")
 

@@ -10,19 +10,19 @@ import networkx as nx
 import numpy as np
 
 from qnats.arrays import Floats, Ints
+from qnats.contract.grid import MAX_SAMPLES, default_times, distinct, sample_times
 from qnats.contract.memory import COMPACT_FROM, likely_widths, most_samples
 from qnats.errors import TooLargeError
+from qnats.kernels.fluid import Fluid, sketch
+from qnats.kernels.packed import PackedNetwork, pack_network
 from qnats.model.network import Network
-from qnats.model.station import MAX_CUSTOMERS, Station
-from qnats.numerics.fluid import Fluid, sketch
-from qnats.numerics.graph import ordered_components, route_graph, separate_parts
-from qnats.numerics.grid import MAX_SAMPLES, default_times, distinct, sample_times
-from qnats.numerics.packed import PackedNetwork, pack_network
-from qnats.numerics.population import population_limits, without_idle_capacities
+from qnats.queues.graph import ordered_components, route_graph, separate_parts
+from qnats.queues.population import population_limits, without_idle_capacities
+from qnats.queues.station import MAX_CUSTOMERS, Station
+from qnats.results.findings import Covariances
 from qnats.results.moments import Stages
 from qnats.results.node_result import NodeResult
-from qnats.results.resolution import signals
-from qnats.results.result import Covariances
+from qnats.results.refinement import signals
 from qnats.results.trace import NodeTrace
 
 

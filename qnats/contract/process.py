@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qnats.arrays import Floats, Ints
+from qnats.curves.piecewise import Curve
 from qnats.errors import QnatsError
 from qnats.model.arrivals import check_map
-from qnats.model.curve import Curve
-from qnats.model.source import MAX_PHASES, equilibrium
+from qnats.queues.source import MAX_PHASES, equilibrium
 from qnats.results.moments import CountMoments
 
 

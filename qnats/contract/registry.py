@@ -18,6 +18,7 @@ from qnats.contract import hookspecs
 from qnats.contract.parts import KINDS, Part
 from qnats.errors import PluginError, QnatsError, choices, located, shown
 from qnats.files import PathLike, decode, read_bytes
+from qnats.version import __version__
 
 _Part = TypeVar("_Part", bound=Part)
 _BUILT_IN = "qnats.methods.builtin"
@@ -115,9 +116,7 @@ class Registry:
     def _add_built_ins(self) -> None:
         with self.lock:
             if not self._entries:
-                self.add(
-                    "qnats", importlib.import_module("qnats").__version__, lambda: importlib.import_module(_BUILT_IN)
-                )
+                self.add("qnats", __version__, lambda: importlib.import_module(_BUILT_IN))
 
     def _scan_installed(self) -> None:
         with self.lock:

@@ -1,1 +1,1 @@
-"""Network files."""
+"""Network files and saved results."""

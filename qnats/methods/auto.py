@@ -7,12 +7,12 @@ from typing import ClassVar
 from qnats.contract.parts import Method
 from qnats.contract.problem import Problem, Solution
 from qnats.errors import NumericalError, TooLargeError
-from qnats.methods.coupling import tight_coupling
-from qnats.methods.covariance.method import Covariance, estimated_work
-from qnats.methods.decomposition.orchestrator import Decomposition
-from qnats.methods.exact.method import Exact
+from qnats.methods.common.coupling import tight_coupling
+from qnats.methods.covariance.driver import Covariance, estimated_work
+from qnats.methods.decomposition.driver import Decomposition
+from qnats.methods.exact.driver import Exact
 from qnats.methods.simulate.batches import expected_events
-from qnats.methods.simulate.method import Simulate
+from qnats.methods.simulate.driver import Simulate
 
 MOST_NODES = 60  # connected, for covariance
 MOST_WORK = 8e9  # several seconds

@@ -3,13 +3,13 @@
 from qnats.contract.hookspecs import hookimpl
 from qnats.contract.parts import Fitter, Method, Solver, Splitting, Superposition
 from qnats.methods.auto import Auto
-from qnats.methods.covariance.method import Covariance
-from qnats.methods.decomposition.fitters import MecoFitter, PoissonFitter
-from qnats.methods.decomposition.orchestrator import Decomposition
+from qnats.methods.common.solver import MomentEquations
+from qnats.methods.covariance.driver import Covariance
+from qnats.methods.decomposition.driver import Decomposition
+from qnats.methods.decomposition.matching import MecoFitter, PoissonFitter
 from qnats.methods.decomposition.rules import IndependentSuperposition, MarkovSplitting
-from qnats.methods.decomposition.solver import MomentEquations
-from qnats.methods.exact.method import Exact
-from qnats.methods.simulate.method import Simulate
+from qnats.methods.exact.driver import Exact
+from qnats.methods.simulate.driver import Simulate
 
 
 @hookimpl

@@ -1,1 +1,1 @@
-"""What users describe (frozen pydantic models), and its resolution into plain numbers (stations and curves)."""
+"""What users write, and its resolution into stations."""

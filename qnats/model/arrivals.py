@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from qnats.arrays import Floats
+from qnats.curves.approximate import combine
+from qnats.curves.piecewise import Curve
 from qnats.errors import QnatsError, TooLargeError, located
-from qnats.model.base import Listed, Model, Number, plain
-from qnats.model.curve import Curve
 from qnats.model.functions import Function, Steps, TimeFunction, as_function
 from qnats.model.resolve import Quantity, Resolver
-from qnats.model.source import MAX_PHASES, Move, Source, equilibrium
-from qnats.model.table import Table
-from qnats.model.tabulate import combine
+from qnats.queues.source import MAX_PHASES, Move, Source, equilibrium
+from qnats.tables.keys import Table
+from qnats.validation import Listed, Model, Number, plain
 
 Functions = Annotated[tuple[TimeFunction, ...], Listed]
 Numbers = Annotated[tuple[Annotated[Number, Field(allow_inf_nan=False)], ...], Listed]

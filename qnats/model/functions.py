@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import BeforeValidator, PlainSerializer, PlainValidator, model_validator
 
 from qnats.errors import QnatsError, shown
-from qnats.model.base import Amount, Listed, Model, as_amount, is_number, plain
-from qnats.model.table import Table
+from qnats.tables.keys import Table
+from qnats.validation import Amount, Listed, Model, as_amount, is_number, plain
 
 ClockText = BeforeValidator(lambda value: value.isoformat() if isinstance(value, time) else value)
 

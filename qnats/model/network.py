@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from qnats.errors import QnatsError, TooLargeError, choices, located, shown
-from qnats.model.base import Amount, Frozen, FrozenDict, Model, plain
 from qnats.model.node import ByName, Node
 from qnats.model.resolve import Resolver, Snapshots
-from qnats.model.station import Station
-from qnats.model.table import Text
+from qnats.queues.station import Station
+from qnats.tables.keys import Text
 from qnats.units import SECONDS, Clock, unit_name
+from qnats.validation import Amount, Frozen, FrozenDict, Model, plain
 
 if TYPE_CHECKING:
     import networkx

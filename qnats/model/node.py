@@ -7,14 +7,14 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
+from qnats.curves.piecewise import Curve
 from qnats.errors import QnatsError, TooLargeError, choices, located, shown
 from qnats.model.arrivals import AnyArrivals
-from qnats.model.base import Frozen, FrozenDict, Model, Number, as_number, is_number
-from qnats.model.curve import Curve
 from qnats.model.functions import TimeFunction
 from qnats.model.resolve import INFINITE, Resolver
-from qnats.model.source import Source
-from qnats.model.station import MAX_CUSTOMERS, NO_CAPACITY, Station
+from qnats.queues.source import Source
+from qnats.queues.station import MAX_CUSTOMERS, NO_CAPACITY, Station
+from qnats.validation import Frozen, FrozenDict, Model, Number, as_number, is_number
 
 
 def _by_name(value: object) -> object:

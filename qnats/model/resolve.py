@@ -10,12 +10,13 @@ from typing import Any, Literal
 import numpy as np
 
 from qnats.arrays import Floats
+from qnats.curves.approximate import combine, first_knots, tabulate, tabulate_callable
+from qnats.curves.formula import parse_formula
+from qnats.curves.piecewise import UNLIMITED, Curve
+from qnats.curves.schedule import schedule
 from qnats.errors import QnatsError, TooLargeError, located, shown
-from qnats.model.curve import UNLIMITED, Curve
-from qnats.model.formula import parse_formula
 from qnats.model.functions import Function, Rescaled, Steps
-from qnats.model.table import Table
-from qnats.model.tabulate import MAX_PIECES, combine, first_knots, tabulate, tabulate_callable
+from qnats.tables.keys import Table
 from qnats.units import DAY, Clock, clock_seconds, split_unit
 
 Quantity = Literal["arrivals", "rate", "duration", "servers", "probability"]
@@ -120,31 +121,13 @@ class Resolver:
         return (seconds - (self.clock.start or 0)) / unit, period
 
     def _table(self, table: Table, quantity: Quantity) -> Curve:
-        from qnats.model.tabular import table_schedule  # pandas is slow to import
+        from qnats.tables.reading import table_schedule  # pandas is slow to import
 
         self.files.update([Path(table.file)] if table.file else [])
         times, values, period = table_schedule(
             table, quantity, self.clock, self.horizon, self.notices, self.snapshots.sheets
         )
         return schedule(times, values, period, table.interpolate == "linear", self.horizon)
-
-
-def schedule(times: Floats, values: Floats, period: float | None, linear: bool, horizon: float) -> Curve:
-    """The curve of values that apply from increasing times on, perhaps repeating."""
-    if period is not None:
-        rounds = (math.floor(-times[0] / period) - 1, math.ceil((horizon - times[0]) / period) + 1)
-        if (rounds[1] - rounds[0]) * len(times) > MAX_PIECES:
-            raise TooLargeError(f"a period of {period:g} makes over {MAX_PIECES:,} steps. Lengthen it")
-        shifts = np.arange(*rounds) * period
-        times, values = np.maximum.accumulate((shifts[:, None] + times).ravel()), np.tile(values, len(shifts))
-    knots = np.unique(np.concatenate([[0.0], times[(times > 0) & (times < horizon * (1 - 1e-14))], [horizon]]))
-    piece = np.maximum(np.searchsorted(times, knots[:-1], "right") - 1, 0)
-    if not linear:
-        return Curve.lines(knots, values[piece]).merged()
-    following = np.minimum(piece + 1, len(times) - 1)
-    lengths = times[following] - times[piece]
-    slopes = (values[following] - values[piece]) / np.where(lengths > 0, lengths, np.inf)
-    return Curve.lines(knots, values[piece] + slopes * (knots[:-1] - times[piece]), slopes * np.diff(knots)).merged()
 
 
 @lru_cache(maxsize=4096)

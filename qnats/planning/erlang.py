@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from qnats.arrays import Floats
-from qnats.model.station import Station
+from qnats.queues.station import Station
 
 
 def erlang_c(

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qnats.curves.formula import parse_formula
 from qnats.errors import QnatsError, shown
 from qnats.model.arrivals import Arrivals, MarkovianArrivals
-from qnats.model.formula import parse_formula
 from qnats.model.functions import Function, Rescaled, Steps
 from qnats.model.resolve import INFINITE, Quantity, without_unit
-from qnats.model.table import Table
+from qnats.tables.keys import Table
 from qnats.units import Clock, split_unit
 
 _SIGNED = re.compile(r"([-+*/−×]|x(?=[\s\d.]))\s*(.*?)\s*(%?)", re.DOTALL)

@@ -10,17 +10,17 @@ from pydantic import Field, model_validator
 
 from qnats.analysis import analyze, prepare, wait_targets
 from qnats.arrays import Floats, Ints
+from qnats.curves.piecewise import UNLIMITED
 from qnats.errors import QnatsError, TooLargeError, located, shown
-from qnats.model.base import Amount, Model, as_names, is_number
-from qnats.model.curve import UNLIMITED
 from qnats.model.functions import Steps
 from qnats.model.network import Network, as_network
-from qnats.model.station import MAX_CUSTOMERS
 from qnats.planning.erlang import erlang_c, offered_rates
 from qnats.planning.search import Search
-from qnats.results.result import Result
+from qnats.presentation import Result
+from qnats.queues.station import MAX_CUSTOMERS
 from qnats.results.summary import interval_edges, summarize, weighted
 from qnats.units import DAY
+from qnats.validation import Amount, Model, as_names, is_number
 
 if TYPE_CHECKING:
     from pandas import DataFrame

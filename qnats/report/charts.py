@@ -9,17 +9,17 @@ from matplotlib.ticker import PercentFormatter
 from qnats.arrays import Floats
 from qnats.errors import TooLargeError
 from qnats.files import PathLike
-from qnats.model.base import as_names
 from qnats.report.figures import Picture, saved, short, styled
 from qnats.report.overview import title
 from qnats.report.panels import COLOURS, Panel, node_panels, time_ticks
-from qnats.results.result import Result
+from qnats.results.findings import Findings
+from qnats.validation import as_names
 
 MAX_NODES = 40
 _DEFAULT_NODES = 8
 
 
-def plot_nodes(result: Result, nodes: Sequence[str] | None = None, path: PathLike | None = None) -> Figure:
+def plot_nodes(result: Findings, nodes: Sequence[str] | None = None, path: PathLike | None = None) -> Figure:
     busiest = set(result.bottlenecks()[:_DEFAULT_NODES])
     is_chosen = nodes is not None and not (isinstance(nodes, Sized) and not len(nodes))
     names = as_names(nodes) if is_chosen else [name for name in result if name in busiest]

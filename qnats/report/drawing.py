@@ -17,14 +17,14 @@ from qnats.arrays import Floats
 from qnats.files import PathLike
 from qnats.report.figures import Picture, saved, short, styled
 from qnats.report.overview import amount
-from qnats.results.result import Result
+from qnats.results.findings import Findings
 from qnats.results.summary import peak_queue
 
 _LABELLED_UP_TO = 40  # nodes
 _INK = "#555555"
 
 
-def draw_network(result: Result, path: PathLike | None = None) -> Figure:
+def draw_network(result: Findings, path: PathLike | None = None) -> Figure:
     graph: nx.DiGraph[str] = nx.DiGraph()
     graph.add_nodes_from(result)
     graph.add_weighted_edges_from(result.routes)

@@ -8,9 +8,9 @@ import numpy as np
 
 from qnats.errors import QnatsError
 from qnats.files import PathLike, write_atomically
-from qnats.model.base import as_names
-from qnats.report.saved import to_json
-from qnats.results.result import Result
+from qnats.io.saved import to_json
+from qnats.results.findings import Findings
+from qnats.validation import as_names
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def to_frame(result: Result, metrics: Sequence[str] | None = None) -> "DataFrame":
+def to_frame(result: Findings, metrics: Sequence[str] | None = None) -> "DataFrame":
     import pandas as pd
 
     nodes, times = list(result.values()), result.times
@@ -57,7 +57,7 @@ def write_csv(path: PathLike, text: str) -> None:
     write_atomically(path, text if text.isascii() else "\ufeff" + text)
 
 
-def save(result: Result, path: PathLike) -> None:
+def save(result: Findings, path: PathLike) -> None:
     suffix = Path(path).suffix.lower()
     if suffix == ".json":
         write_atomically(path, to_json(result))

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from qnats.arrays import Floats
 from qnats.errors import printable
-from qnats.results.result import Result
+from qnats.report.columns import TextTable
+from qnats.results.findings import Findings
 from qnats.results.summary import interval_edges, peak_queue, summarize
 from qnats.units import Clock
 
@@ -21,12 +21,6 @@ HEADINGS = {
     "wait_mean": "Mean wait",
     "service_level": "In time",
 }
-
-
-@dataclass(frozen=True)
-class TextTable:
-    headings: list[str]
-    rows: list[list[str]]
 
 
 def amount(value: float) -> str:
@@ -51,7 +45,7 @@ def formatted(metric: str, value: float, clock: Clock) -> str:
     return amount(value) if metric in ("arrivals", "queue_mean", "peak_queue") else share(value)
 
 
-def node_table(result: Result, names: Sequence[str]) -> TextTable:
+def node_table(result: Findings, names: Sequence[str]) -> TextTable:
     """A row per node, over the whole horizon."""
     metrics, edges = _shown_metrics(result, names), interval_edges(result.horizon, None)
     rows = []
@@ -68,7 +62,7 @@ def node_table(result: Result, names: Sequence[str]) -> TextTable:
     return TextTable(["Node", "Peak queue", "At", *(HEADINGS[metric] for metric in metrics)], rows)
 
 
-def interval_table(result: Result, name: str, edges: Floats) -> TextTable:
+def interval_table(result: Findings, name: str, edges: Floats) -> TextTable:
     metrics = ["arrivals", "queue_mean", *_shown_metrics(result, [name])]
     rows = [
         [label, *cells]
@@ -77,7 +71,7 @@ def interval_table(result: Result, name: str, edges: Floats) -> TextTable:
     return TextTable(["From", *(HEADINGS[metric] for metric in metrics)], rows)
 
 
-def _shown_metrics(result: Result, names: Sequence[str]) -> list[str]:
+def _shown_metrics(result: Findings, names: Sequence[str]) -> list[str]:
     nodes = [result[name] for name in names]
     abandons, has_target = (
         any(node.station.abandonment_rate.peak for node in nodes),
@@ -86,7 +80,7 @@ def _shown_metrics(result: Result, names: Sequence[str]) -> list[str]:
     return ["utilization", "p_wait", "p_loss", *["p_abandon"] * abandons, "wait_mean", *["service_level"] * has_target]
 
 
-def _cells(result: Result, name: str, edges: Floats, metrics: list[str]) -> list[list[str]]:
+def _cells(result: Findings, name: str, edges: Floats, metrics: list[str]) -> list[list[str]]:
     summary = summarize(
         result[name],
         edges,
@@ -98,11 +92,11 @@ def _cells(result: Result, name: str, edges: Floats, metrics: list[str]) -> list
     ]
 
 
-def title(result: Result) -> str:
+def title(result: Findings) -> str:
     return f"{printable(result.name or 'Network')}, {result.clock.label(0)} to {result.clock.label(result.horizon)}"
 
 
-def method_line(result: Result) -> str:
+def method_line(result: Findings) -> str:
     details = result.details
     sampled = (
         f", {details['replications']:,} replications, means within about ±{2 * details['precision']:.1%}"
@@ -112,11 +106,11 @@ def method_line(result: Result) -> str:
     return printable(f"Method: {result.method}{sampled}" + (f" ({result.reason})." if result.reason else "."))
 
 
-def closing_lines(result: Result) -> list[str]:
+def closing_lines(result: Findings) -> list[str]:
     return [line for line in (*_totals_lines(result), _target_line(result), method_line(result)) if line]
 
 
-def _totals_lines(result: Result) -> list[str]:
+def _totals_lines(result: Findings) -> list[str]:
     totals = result.totals
     start = f"{amount(totals.initial)} at the start, " if totals.initial else ""
     ends = [
@@ -132,7 +126,7 @@ def _totals_lines(result: Result) -> list[str]:
     ]
 
 
-def _target_line(result: Result) -> str:
+def _target_line(result: Findings) -> str:
     targets = {node.wait_target for node in result.values() if node.wait_target is not None}
     within = result.clock.span(min(targets)) if len(targets) == 1 else "each node's wait target"
     return f"In time: the share that starts service within {within}." if targets else ""

@@ -12,7 +12,7 @@ from qnats.errors import printable
 from qnats.report import overview
 from qnats.report.panels import COLOURS, Panel, node_panels, time_ticks
 from qnats.report.thinning import columns, envelope, thinned
-from qnats.results.result import Result
+from qnats.results.findings import Findings
 from qnats.results.summary import peak_queue
 
 _IN_FULL = 25  # nodes with the longest queues, whose charts keep their detail and whose rows show at first
@@ -31,7 +31,7 @@ def _templates() -> Environment:
     )
 
 
-def _summary(result: Result, names: list[str]) -> dict[str, Any]:
+def _summary(result: Findings, names: list[str]) -> dict[str, Any]:
     return {
         "title": overview.title(result),
         "lines": overview.closing_lines(result),
@@ -41,12 +41,12 @@ def _summary(result: Result, names: list[str]) -> dict[str, Any]:
     }
 
 
-def notebook_html(result: Result) -> str:
+def notebook_html(result: Findings) -> str:
     names = list(result) if len(result) <= _IN_FULL else result.bottlenecks()[:_IN_FULL]
     return _templates().get_template("notebook.html").render(_summary(result, names))
 
 
-def report_html(result: Result) -> str:
+def report_html(result: Findings) -> str:
     from qnats.report.drawing import draw_network
     from qnats.report.figures import rendered
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from qnats.arrays import Floats
-from qnats.model.curve import UNLIMITED
+from qnats.curves.piecewise import UNLIMITED
+from qnats.results.findings import Findings
 from qnats.results.node_result import NodeResult
-from qnats.results.result import Result
 from qnats.units import DAY, Clock
 
 COLOURS = ("#1f6fb2", "#d9662b")  # of a panel's first and second line
@@ -75,7 +75,7 @@ def node_panels(node: NodeResult, clock: Clock) -> list[Panel]:
     ]
 
 
-def time_ticks(result: Result, most: int = 6) -> tuple[list[float], list[str]]:
+def time_ticks(result: Findings, most: int = 6) -> tuple[list[float], list[str]]:
     """Round clock times where the network has a start, and round numbers otherwise."""
     from matplotlib.ticker import MaxNLocator
 

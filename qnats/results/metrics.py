@@ -3,8 +3,8 @@
 import numpy as np
 
 from qnats.arrays import Floats
-from qnats.model.curve import UNLIMITED
-from qnats.model.station import Station
+from qnats.curves.piecewise import UNLIMITED
+from qnats.queues.station import Station
 from qnats.results.trace import Distribution, NodeTrace
 
 STATE_METRICS = (

@@ -7,13 +7,13 @@ from typing import Any, overload
 import numpy as np
 
 from qnats.arrays import Floats, Ints
+from qnats.curves.piecewise import UNLIMITED
 from qnats.errors import QnatsError, TooLargeError, choices, shown
-from qnats.model.base import is_number
-from qnats.model.curve import UNLIMITED
-from qnats.model.station import Station
+from qnats.queues.station import Station
 from qnats.results.metrics import METRICS, STATE_METRICS, admitted, lenient, state_metrics
 from qnats.results.trace import NodeTrace, Waits
-from qnats.results.waits import ComputedWaits
+from qnats.results.waits.computed import ComputedWaits
+from qnats.validation import is_number
 
 _PADDED_UP_TO = 10_000
 _MAX_CELLS = 250_000_000

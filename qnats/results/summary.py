@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from qnats.arrays import Flags, Floats
+from qnats.curves.piecewise import UNLIMITED
 from qnats.errors import TooLargeError
-from qnats.model.curve import UNLIMITED
-from qnats.numerics.counts import ABANDONED, ARRIVED, BUSY_TIME, LOST, PRESENT_TIME, SERVED
+from qnats.kernels.counts import ABANDONED, ARRIVED, BUSY_TIME, LOST, PRESENT_TIME, SERVED
 from qnats.results.interpolation import Cells
 from qnats.results.metrics import WAIT_METRICS, ratio
 from qnats.results.node_result import NodeResult

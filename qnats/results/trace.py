@@ -8,8 +8,8 @@ import numpy as np
 
 from qnats.arrays import Floats, Ints
 from qnats.errors import QnatsError
-from qnats.numerics.counts import COUNTS
-from qnats.numerics.level_sums import sum_levels
+from qnats.kernels.counts import COUNTS
+from qnats.results.level_sums import sum_levels
 
 STRIDED_LEVELS = 128
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qnats.arrays import Floats
-from qnats.numerics.covariance.projection import RIDGE
+from qnats.methods.covariance.projection import RIDGE
 
 MOST_RAMPS = 6  # more hardly help: what remains is the neglect of third cumulants
 

@@ -6,15 +6,15 @@ import numpy as np
 
 from qnats.arrays import Floats
 from qnats.errors import NumericalError
+from qnats.kernels.counts import COUNTS
+from qnats.kernels.packed import pack_network
+from qnats.kernels.stepping import STATE, VECTORS
+from qnats.methods.covariance import integrate as run
+from qnats.methods.covariance.environments import plan_sources
 from qnats.methods.covariance.features import place_knots, regression
-from qnats.methods.covariance.sources import plan_sources
-from qnats.model.station import Station
-from qnats.numerics.counts import COUNTS
-from qnats.numerics.covariance import integrate as run
-from qnats.numerics.covariance.layout import Layout, Scratch
-from qnats.numerics.covariance.projection import SUMS
-from qnats.numerics.packed import pack_network
-from qnats.numerics.stepping import STATE, VECTORS
+from qnats.methods.covariance.layout import Layout, Scratch
+from qnats.methods.covariance.projection import SUMS
+from qnats.queues.station import Station
 from qnats.results.trace import Distribution, NodeTrace
 
 _SAMPLES_PER_CALL = 64

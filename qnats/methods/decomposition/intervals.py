@@ -3,9 +3,9 @@
 import numpy as np
 
 from qnats.arrays import Floats, Ints
+from qnats.contract.grid import distinct
 from qnats.errors import located
-from qnats.numerics.fluid import Fluid
-from qnats.numerics.grid import distinct
+from qnats.kernels.fluid import Fluid
 from qnats.results.summary import interval_edges
 
 # An SMI should span the time over which a queue remembers its arrivals: some tens of customers where servers are

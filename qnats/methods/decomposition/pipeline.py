@@ -10,8 +10,8 @@ from qnats.arrays import Floats, Ints
 from qnats.contract.parts import Fitter, NodeSolution, NodeTask, Solver, Splitting, Superposition, blamed, expect
 from qnats.contract.process import FittedProcess
 from qnats.errors import QnatsError, located
-from qnats.methods.decomposition.solver import arrival_moments
-from qnats.model.station import Station
+from qnats.methods.common.solver import arrival_moments
+from qnats.queues.station import Station
 from qnats.results.metrics import ratio
 from qnats.results.moments import CountMoments
 

@@ -11,13 +11,13 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 from qnats.arrays import Floats, Ints
+from qnats.curves.piecewise import TERMS
 from qnats.errors import NumericalError
+from qnats.kernels.counts import ABANDONED, ARRIVED, BUSY_TIME, COUNTS, LOST, PRESENT_TIME, SERVED
+from qnats.kernels.lookup import ABANDONMENT, SERVERS, SERVICE
+from qnats.kernels.stepping import INSTANT
 from qnats.methods.exact.states import MOST_FACTORED, NOWHERE, STIFF, Move, Room, States
-from qnats.model.curve import TERMS
-from qnats.model.station import Station
-from qnats.numerics.counts import ABANDONED, ARRIVED, BUSY_TIME, COUNTS, LOST, PRESENT_TIME, SERVED
-from qnats.numerics.curves import ABANDONMENT, SERVERS, SERVICE
-from qnats.numerics.stepping import INSTANT
+from qnats.queues.station import Station
 from qnats.results.trace import NodeTrace
 
 _CUT_OFF = 1e-7  # the most arrivals that may be expected to meet the cut-off

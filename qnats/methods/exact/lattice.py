@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qnats.arrays import Floats, Ints
-from qnats.model.station import Station
-from qnats.numerics.chain import ARRIVAL, COMPLETION, SILENT
-from qnats.numerics.curves import ABANDONMENT, FIRST_SOURCE_CURVE, SERVERS, SERVICE
+from qnats.kernels.chain.generator import ARRIVAL, COMPLETION, SILENT
+from qnats.kernels.lookup import ABANDONMENT, FIRST_SOURCE_CURVE, SERVERS, SERVICE
+from qnats.queues.station import Station
 
 MAIN = 0  # the node whose levels are the chain's
 

@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from qnats.arrays import Floats
+from qnats.kernels.chain.advance import advance, check_status, new_control
+from qnats.kernels.chain.band import OCCUPANCY, new_band, rows_of
+from qnats.kernels.chain.generator import COUNT_NOTHING, Chain, build_chain
+from qnats.kernels.counts import COUNTS
+from qnats.kernels.lookup import ABANDONMENT, SERVERS, SERVICE, pack_curves
+from qnats.kernels.stepping import STATE
 from qnats.methods.exact.lattice import MAIN, Lattice, Marginal
-from qnats.model.station import Station
-from qnats.numerics.advance import advance, check_status, new_control
-from qnats.numerics.band import OCCUPANCY, new_band, rows_of
-from qnats.numerics.chain import COUNT_NOTHING, Chain, build_chain
-from qnats.numerics.counts import COUNTS
-from qnats.numerics.curves import ABANDONMENT, SERVERS, SERVICE, pack_curves
-from qnats.numerics.stepping import STATE
+from qnats.queues.station import Station
 from qnats.results.trace import Distribution, NodeTrace
 
 _CUT_OFF = 1e-8  # the most probability that a cut-off level may hold

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qnats.arrays import Floats, Ints
-from qnats.model.station import Station
-from qnats.numerics.curves import ABANDONMENT, FIRST_SOURCE_CURVE, SERVICE
+from qnats.kernels.lookup import ABANDONMENT, FIRST_SOURCE_CURVE, SERVICE
+from qnats.queues.station import Station
 
 NOWHERE = -1  # in place of a node, or of a state beyond the cut-off
 STIFF = 2500  # the fastest rate times an interval's length, past which implicit steps are cheaper

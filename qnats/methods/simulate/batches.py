@@ -9,11 +9,11 @@ import numpy as np
 from qnats.arrays import Floats, Ints
 from qnats.contract.problem import Problem
 from qnats.errors import TooLargeError
-from qnats.methods.joint import likely_levels
-from qnats.methods.threads import in_order
-from qnats.numerics import events, probes
-from qnats.numerics.counts import COUNTS
-from qnats.numerics.curves import FIRST_SOURCE_CURVE
+from qnats.kernels.counts import COUNTS
+from qnats.kernels.lookup import FIRST_SOURCE_CURVE
+from qnats.methods.common.joint import likely_levels
+from qnats.methods.common.threads import in_order
+from qnats.methods.simulate import events, probes
 
 MAX_CELLS = 250_000_000  # of one batch's histograms
 MOST_CORRELATED = 20  # nodes; past that, keeping every pair would make an event's cost grow with the network

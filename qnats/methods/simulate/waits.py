@@ -7,8 +7,8 @@ import numpy as np
 
 from qnats.arrays import Floats, Ints
 from qnats.contract.problem import no_progress
+from qnats.methods.simulate import probes
 from qnats.methods.simulate.batches import Experiment, Spread
-from qnats.numerics import probes
 from qnats.results.metrics import WAIT_METRICS, lenient
 
 _SUMS = [probes.WAITED, probes.ABANDONED, probes.IN_TIME]  # in the order of WAIT_METRICS

@@ -1,0 +1,20 @@
+"""The command `validate`."""
+
+from qnats.cli import console, options
+from qnats.errors import printable
+
+
+def validate(file: options.File, plugin: options.Plugins = None) -> None:
+    """Check a network file, its tables and its analysis options, without solving it."""
+    with console.reporting_errors(file):
+        network = options.open_network(file, plugin, None)
+        with console.working("Checking"):
+            from qnats.analysis import prepare
+
+            prepare(network)
+        console.warn(network.notices)
+        routes, clock = sum(len(node.routes) for node in network.nodes.values()), network.clock
+        size = f"{len(network.nodes):,} node{'s' * (len(network.nodes) != 1)}, {routes:,} route{'s' * (routes != 1)}"
+        console.emit(
+            printable(f"{file} is valid: {size}, from {clock.label(0)} to {clock.label(network.duration)}.") + "\n"
+        )

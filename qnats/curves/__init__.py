@@ -1,0 +1,1 @@
+"""Functions of time: formulas, their bounds, and piecewise polynomials."""

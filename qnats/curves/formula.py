@@ -1,0 +1,130 @@
+"""Formulas in t, read by a whitelist over Python's syntax tree and never executed."""
+
+import ast
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qnats.arrays import Floats
+from qnats.curves import enclosure
+from qnats.curves.enclosure import Range, rising
+from qnats.errors import QnatsError, choices, shown
+
+MAX_LENGTH = 2000
+
+
+class _Operation(NamedTuple):
+    arity: int
+    value: Callable[..., Any]
+    bounds: Callable[..., Range]
+
+
+_OPERATORS: dict[type[ast.AST], _Operation] = {
+    ast.Add: _Operation(2, np.add, rising(np.add)),
+    ast.Sub: _Operation(2, np.subtract, enclosure.subtract),
+    ast.Mult: _Operation(2, np.multiply, enclosure.multiply),
+    ast.Div: _Operation(2, np.divide, enclosure.divide),
+    ast.FloorDiv: _Operation(2, np.floor_divide, enclosure.floor_divide),
+    ast.Mod: _Operation(2, np.mod, enclosure.modulo),
+    ast.Pow: _Operation(2, np.power, enclosure.power),
+    ast.USub: _Operation(1, np.negative, enclosure.negative),
+    ast.UAdd: _Operation(1, np.positive, rising(np.positive)),
+}
+FUNCTIONS = {
+    "sin": _Operation(1, np.sin, enclosure.sine),
+    "cos": _Operation(1, np.cos, enclosure.cosine),
+    "tan": _Operation(1, np.tan, enclosure.tangent),
+    "tanh": _Operation(1, np.tanh, rising(np.tanh)),
+    "exp": _Operation(1, np.exp, rising(np.exp)),
+    "log": _Operation(1, np.log, rising(np.log, least=0)),
+    "sqrt": _Operation(1, np.sqrt, rising(np.sqrt, least=0)),
+    "abs": _Operation(1, np.abs, enclosure.absolute),
+    "floor": _Operation(1, np.floor, rising(np.floor)),
+    "ceil": _Operation(1, np.ceil, rising(np.ceil)),
+    "round": _Operation(1, np.round, rising(np.round)),
+    "min": _Operation(2, np.minimum, rising(np.minimum)),
+    "max": _Operation(2, np.maximum, rising(np.maximum)),
+}
+_NAMES: dict[str, float | None] = {"t": None, "pi": np.pi, "e": np.e}
+_REMEDY = f"Use numbers, t, pi, e, + - * / // % ^ and {', '.join(FUNCTIONS)}"
+
+_Step = float | _Operation | None  # a number, an operation on the stack, or t
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A formula in postfix order. All arithmetic is in floats, so none can run long."""
+
+    steps: tuple[_Step, ...]
+
+    @property
+    def uses_time(self) -> bool:
+        return None in self.steps
+
+    def __call__(self, times: Floats) -> Floats:
+        return np.broadcast_to(self._run(times, np.float64, lambda step: step.value), times.shape)
+
+    def enclose(self, starts: Floats, ends: Floats) -> Range:
+        """Lower and upper bounds of the formula over each interval."""
+        low, high = self._run((starts, ends), lambda x: (np.float64(x), np.float64(x)), lambda step: step.bounds)
+        return low, high
+
+    def _run(self, t: object, lift: Callable[[float], object], pick: Callable[[_Operation], Callable[..., Any]]) -> Any:
+        stack: list[object] = []
+        with np.errstate(all="ignore"):
+            for step in self.steps:
+                if isinstance(step, _Operation):
+                    stack[-step.arity :] = [pick(step)(*stack[-step.arity :])]
+                else:
+                    stack.append(t if step is None else lift(step))
+        return stack[0]
+
+
+@lru_cache(maxsize=1024)
+def parse_formula(text: str) -> Formula:
+    if len(text) > MAX_LENGTH:
+        raise QnatsError(f"the formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}. Use steps or a table")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(" ".join(text.split()).replace("^", "**"), mode="eval")
+        if "#" in text:
+            raise QnatsError("it holds a #")
+        return Formula(tuple(_postfix(tree.body)))
+    except QnatsError as error:
+        raise QnatsError(f"{shown(text)} is not plain arithmetic in t: {error.problem}") from None
+    except (SyntaxError, ValueError, RecursionError, MemoryError, OverflowError):
+        hint = "Write decimals with a point, and no thousands separator" if "," in text else _REMEDY
+        raise QnatsError(f"{shown(text)} is not a number or a formula in t. {hint}") from None
+
+
+def _postfix(node: ast.AST) -> list[_Step]:
+    match node:
+        case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+            return [float(number)]
+        case ast.Name(id=name):
+            if name not in _NAMES:
+                raise QnatsError(f"{name!r} is unknown. {_REMEDY}")
+            return [_NAMES[name]]
+        case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
+            return [*_postfix(operand), _OPERATORS[type(op)]]
+        case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+            return [*_postfix(left), *_postfix(right), _OPERATORS[type(op)]]
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+            return _call(name, arguments)
+        case ast.Tuple():
+            raise SyntaxError
+    raise QnatsError(f"{shown(ast.unparse(node))} is not allowed. {_REMEDY}")
+
+
+def _call(name: str, arguments: list[ast.expr]) -> list[_Step]:
+    if name not in FUNCTIONS:
+        raise QnatsError(f"there is no function {name!r}. {choices(name, FUNCTIONS)}")
+    operation = FUNCTIONS[name]
+    if len(arguments) != 1 if operation.arity == 1 else len(arguments) < 2:
+        raise QnatsError(f"{name} takes {'one argument' if operation.arity == 1 else 'two or more arguments'}")
+    operands = [step for argument in arguments for step in _postfix(argument)]
+    return [*operands, *[operation] * max(len(arguments) - 1, 1)]

@@ -1,0 +1,28 @@
+"""Steps, and straight lines between them, as a curve."""
+
+import math
+
+import numpy as np
+
+from qnats.arrays import Floats
+from qnats.curves.approximate import MAX_PIECES
+from qnats.curves.piecewise import Curve
+from qnats.errors import TooLargeError
+
+
+def schedule(times: Floats, values: Floats, period: float | None, linear: bool, horizon: float) -> Curve:
+    """The curve of values that apply from increasing times on, perhaps repeating."""
+    if period is not None:
+        rounds = (math.floor(-times[0] / period) - 1, math.ceil((horizon - times[0]) / period) + 1)
+        if (rounds[1] - rounds[0]) * len(times) > MAX_PIECES:
+            raise TooLargeError(f"a period of {period:g} makes over {MAX_PIECES:,} steps. Lengthen it")
+        shifts = np.arange(*rounds) * period
+        times, values = np.maximum.accumulate((shifts[:, None] + times).ravel()), np.tile(values, len(shifts))
+    knots = np.unique(np.concatenate([[0.0], times[(times > 0) & (times < horizon * (1 - 1e-14))], [horizon]]))
+    piece = np.maximum(np.searchsorted(times, knots[:-1], "right") - 1, 0)
+    if not linear:
+        return Curve.lines(knots, values[piece]).merged()
+    following = np.minimum(piece + 1, len(times) - 1)
+    lengths = times[following] - times[piece]
+    slopes = (values[following] - values[piece]) / np.where(lengths > 0, lengths, np.inf)
+    return Curve.lines(knots, values[piece] + slopes * (knots[:-1] - times[piece]), slopes * np.diff(knots)).merged()

@@ -1,0 +1,190 @@
+"""Results as strict JSON, and back. docs/results.md describes the format."""
+
+import base64
+import json
+import math
+import zlib
+from dataclasses import asdict
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from qnats.curves.piecewise import Curve
+from qnats.errors import QnatsError, located, shown
+from qnats.files import PathLike, decode, read_bytes
+from qnats.queues.source import Source
+from qnats.queues.station import Station
+from qnats.results.findings import Covariances, Findings
+from qnats.results.moments import CountMoments, Stages
+from qnats.results.node_result import NodeResult
+from qnats.results.summary import Totals
+from qnats.results.trace import Distribution, NodeTrace
+from qnats.units import SECONDS, Clock
+from qnats.validation import is_number
+
+VERSION = 1
+MAX_BYTES = 4 * 2**30
+
+_TYPES = ("<f8", "<f4", "<i8")
+_CURVES = ("servers", "service_rate", "abandonment_rate")
+
+
+def strict(value: Any) -> Any:
+    """A value in JSON's own types, with null for what is not finite."""
+    if isinstance(value, np.ndarray) and np.isfinite(value).all():
+        return value.tolist()
+    if isinstance(value, np.ndarray | np.generic):
+        return strict(value.tolist())
+    if isinstance(value, dict):
+        return {str(key): strict(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(each) for each in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def to_json(result: Findings) -> str:
+    clock = result.clock
+    for node in result.values():
+        node.evaluate(node.metrics)
+    document = {
+        "version": VERSION,
+        "method": result.method,
+        "times": result.times,
+        "nodes": {name: {metric: getattr(node, metric) for metric in node.metrics} for name, node in result.items()},
+        "standard_errors": {
+            name: {m: node.standard_error(m) for m in node.metrics} for name, node in result.items() if node.is_sampled
+        },
+        "clock_times": None if clock.start is None else clock.labels(result.times),
+        "totals": asdict(result.totals),
+        **{key: getattr(result, key) for key in ("name", "horizon", "reason", "warnings", "details", "routes")},
+        "clock": asdict(clock),
+        "state": _packed(_state(result)),
+    }
+    return json.dumps(strict(document), allow_nan=False) + "\n"
+
+
+def read_findings(path: PathLike) -> Findings:
+    """Open a result that was saved as JSON."""
+    with located(file=path):
+        text, _ = decode(read_bytes(path, MAX_BYTES))
+        try:
+            document = json.loads(text)
+            if document["version"] != VERSION:
+                raise QnatsError(
+                    f"this QNATS reads results of version {VERSION}, not {shown(document['version'])}. Upgrade it"
+                )
+            return _checked(_result(document, _unpacked(document["state"])))
+        except QnatsError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError, zlib.error) as error:
+            raise QnatsError(f"this is not a whole QNATS result ({error!r:.100}). Save it again as JSON") from None
+
+
+def _checked(result: Findings) -> Findings:
+    """Damage must show on opening, not as a crash or a wrong number later."""
+    numbers = [result.horizon, *vars(result.totals).values(), *(share for _, _, share in result.routes)]
+    clock, times = result.clock, result.times
+    if not all(map(is_number, numbers)) or not (clock.start is None or is_number(clock.start)):
+        raise ValueError("a number is missing")
+    if not all(isinstance(text, str) for text in (result.method, result.name or "", *result.warnings)):
+        raise ValueError("a text is missing")
+    if clock.unit not in (None, *SECONDS) or not isinstance(result.details, dict) or not result.nodes:
+        raise ValueError("the unit, the details or the nodes are missing")
+    for node in result.values():
+        samples = node.sample_times
+        if times.ndim != 1 or not np.isin(times, samples).all() or samples[-1] != result.horizon:
+            raise ValueError("its times are not those that were solved for")
+        if any(len(each) != len(samples) for each in (node.counts, *node.computed.values(), *node.errors.values())):
+            raise ValueError(f"a series of {node.name} is cut short")
+    return result
+
+
+def _state(result: Findings) -> dict[str, Any]:
+    def moments(each: CountMoments | None) -> dict[str, Any] | None:
+        return None if each is None else {key: getattr(each, key) for key in ("times", "means", "variances", "cuts")}
+
+    return {
+        "sample_times": next((node.sample_times for node in result.values()), result.times),
+        "nodes": [_node_state(node) for node in result.values()],
+        "stages": [
+            vars(each) | {"name": name, "arrivals": moments(each.arrivals), "departures": moments(each.departures)}
+            for name, each in result.stages.items()
+        ],
+        "covariances": result.covariances and [vars(group) for group in result.covariances],
+        "total_variance": result.total_variance,
+    }
+
+
+def _node_state(node: NodeResult) -> dict[str, Any]:
+    station, trace = node.station, node.trace
+    return {
+        "station": {key: getattr(station, key) for key in ("name", "capacity", "initial", "self_loop")},
+        "curves": {key: [getattr(station, key).knots, getattr(station, key).coefficients] for key in _CURVES},
+        "trace": trace
+        and [vars(trace.present), None if trace.found is trace.present else vars(trace.found), trace.arrival_rate],
+        **{key: getattr(node, key) for key in ("counts", "wait_target", "computed", "errors")},
+    }
+
+
+def _result(document: dict[str, Any], state: dict[str, Any]) -> Findings:
+    times, clock, samples = np.array(document["times"], float), document["clock"], state["sample_times"]
+    nodes = [_node(each, samples, np.searchsorted(samples, times)) for each in state["nodes"]]
+    return Findings(
+        method=document["method"],
+        times=times,
+        nodes={node.name: node for node in nodes},
+        totals=Totals(**document["totals"]),
+        clock=Clock(clock["unit"], clock["start"], clock["day"] and date.fromisoformat(clock["day"])),
+        routes=tuple(map(tuple, document["routes"])),
+        warnings=tuple(document["warnings"]),
+        stages={each["name"]: _stages(each) for each in state["stages"]},
+        covariances=state["covariances"]
+        and tuple(Covariances(tuple(each["names"]), each["matrix"]) for each in state["covariances"]),
+        total_variance=state["total_variance"],
+        **{key: document[key] for key in ("name", "horizon", "reason", "details")},
+    )
+
+
+def _node(state: dict[str, Any], samples: Any, picks: Any) -> NodeResult:
+    curves: dict[str, Any] = {key: Curve(*state["curves"][key]) for key in _CURVES}
+    station, trace = Station(**state["station"], **curves, source=Source.silent(samples[-1]), routes={}), None
+    if state["trace"]:
+        bands, found, arrival_rate = state["trace"]
+        present = Distribution(**bands)
+        trace = NodeTrace(present, Distribution(**found) if found else present, arrival_rate, state["counts"])
+        trace.check(len(samples))
+    return NodeResult(
+        station, samples, picks, state["counts"], trace, state["wait_target"], state["computed"], state["errors"]
+    )
+
+
+def _stages(state: dict[str, Any]) -> Stages:
+    arrivals, departures = (state[key] and CountMoments(**state[key]) for key in ("arrivals", "departures"))
+    return Stages(arrivals, tuple(state["parameters"]), tuple(state["misses"]), departures, tuple(state["iterations"]))
+
+
+def _packed(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        array = value.astype(value.dtype.newbyteorder("<"))
+        return {
+            "type": array.dtype.str,
+            "shape": array.shape,
+            "zlib": base64.b64encode(zlib.compress(array.tobytes(), 1)).decode(),
+        }
+    if isinstance(value, dict):
+        return {key: _packed(each) for key, each in value.items()}
+    return [_packed(each) for each in value] if isinstance(value, list | tuple) else value
+
+
+def _unpacked(value: Any) -> Any:
+    if isinstance(value, dict) and value.keys() == {"type", "shape", "zlib"}:
+        kind = np.dtype(_TYPES[_TYPES.index(value["type"])])
+        size = min(math.prod(value["shape"]) * kind.itemsize, MAX_BYTES)
+        data = zlib.decompressobj().decompress(base64.b64decode(value["zlib"]), size + 1)
+        return np.frombuffer(data, kind).reshape(value["shape"]).copy()
+    if isinstance(value, dict):
+        return {key: _unpacked(each) for key, each in value.items()}
+    return [_unpacked(each) for each in value] if isinstance(value, list) else value

@@ -1,0 +1,1 @@
+"""The compiled code that several methods share."""

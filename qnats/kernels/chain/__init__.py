@@ -1,0 +1,1 @@
+"""One node's Markov chain, and its integration."""

@@ -1,0 +1,59 @@
+"""The linear algebra of an implicit step, for nodes too fast for explicit ones."""
+
+from qnats.arrays import Floats
+from qnats.kernels.chain.band import BUSY, ENTER, LEAVE, PAD, Band
+from qnats.kernels.chain.generator import ARRIVAL, KIND, ORIGIN, SILENT, TARGET, Chain
+from qnats.kernels.compile import at, leaf
+
+
+@leaf
+def factor(chain: Chain, band: Band, scale: float, matrix: Floats) -> None:
+    """The LU factors of I - scale Qᵀ, with states ordered level by level: matrix[i, reach + j - i] is entry (i, j).
+
+    It is an M-matrix, so no pivoting is needed.
+    """
+    rows, size, reach = chain.rows, len(matrix), matrix.shape[1] // 2
+    for i in range(size):
+        for j in range(matrix.shape[1]):
+            matrix[i, j] = 0.0
+    for n in range(band.width):
+        for row in range(rows):
+            matrix[n * rows + row, reach] = 1 + scale * (band.levels[LEAVE, n] + chain.drain[row])
+            matrix[n * rows + row, reach + rows] = -scale * band.levels[ENTER, n]
+    for move in range(chain.first[2 * rows]):
+        kind = chain.moves[move, KIND]
+        for n in range(band.width):
+            after = n if kind == SILENT else min(n + 1, band.width - 1) if kind == ARRIVAL else n - 1
+            if after >= 0:
+                i, j = after * rows + chain.moves[move, TARGET], n * rows + chain.moves[move, ORIGIN]
+                matrix[i, reach + j - i] -= scale * chain.rates[move] * (band.levels[BUSY, n] if after < n else 1.0)
+    for pivot in range(size):
+        matrix[pivot, reach] = inverse = 1 / matrix[pivot, reach]
+        for below in range(1, min(reach, size - 1 - pivot) + 1):
+            i = at(pivot + below)
+            if matrix[i, at(reach - below)] != 0:
+                matrix[i, at(reach - below)] = ratio = matrix[i, at(reach - below)] * inverse
+                for j in range(1, reach + 1):
+                    matrix[i, at(reach - below + j)] -= ratio * matrix[pivot, at(reach + j)]
+
+
+@leaf
+def solve(matrix: Floats, band: Band, rows: int, given: int, out: int, x: Floats) -> None:
+    """Solve the factored system for work[given] into work[out]. `x` is scratch with `reach` zeros at each end."""
+    size, reach = len(matrix), matrix.shape[1] // 2
+    for row in range(rows):
+        for n in range(band.width):
+            x[at(reach + n * rows + row)] = band.work[given, at(PAD + row * band.stride + n)]
+    for i in range(size):
+        total = x[at(reach + i)]
+        for j in range(reach):
+            total -= matrix[i, j] * x[at(i + j)]
+        x[at(reach + i)] = total
+    for i in range(size - 1, -1, -1):
+        total = x[at(reach + i)]
+        for j in range(1, reach + 1):
+            total -= matrix[at(i), at(reach + j)] * x[at(reach + i + j)]
+        x[at(reach + i)] = total * matrix[at(i), reach] if abs(total) > 1e-60 else 0.0
+    for row in range(rows):
+        for n in range(band.width):
+            band.work[out, at(PAD + row * band.stride + n)] = x[at(reach + n * rows + row)]

@@ -1,0 +1,71 @@
+"""Recognize networks in which the same few customers tie the nodes together, where approximations go wrong."""
+
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from qnats.contract.problem import Problem
+from qnats.queues.station import NO_CAPACITY, Station
+
+_VISITS = 2.5  # to one node of a cycle, by one customer
+_BACKLOG = 0.3  # of all the customers who ever pass through a node
+_MOST_INVERTED = 1500  # nodes
+
+
+class Coupling(NamedTuple):
+    cause: str
+    is_grave: bool
+    """Poisson arrivals leave the nodes of a cycle nearly independent, however often customers go round."""
+
+
+def tight_coupling(problem: Problem) -> Coupling | None:
+    stations, found = problem.stations, None
+    for cycle in (component for component in problem.components if len(component) > 1):
+        if _most_visits(problem, cycle) >= _VISITS:
+            feeders = nx.ancestors(problem.graph, cycle[0]) - set(cycle)
+            is_grave = any(_is_regular(stations[node]) for node in (*cycle, *feeders)) or any(
+                stations[node].capacity < NO_CAPACITY for node in feeders
+            )
+            found = Coupling(f"the same customers keep returning to {stations[cycle[0]].name!r}", is_grave)
+            if is_grave:
+                return found
+    for node, station in enumerate(stations):
+        if station.initial and station.routes:
+            arrivals = problem.fluid.arrivals[node] @ np.diff(problem.fluid.times)
+            if station.initial >= _BACKLOG * (station.initial + arrivals) or node in problem.population_limits:
+                return Coupling(f"many of the customers of {station.name!r} are there from the start", True)
+    return found
+
+
+def coupling_warnings(problem: Problem) -> list[str]:
+    """For the methods that treat nodes as nearly independent."""
+    if not ((coupling := tight_coupling(problem)) and coupling.is_grave):
+        return []
+    return [
+        f"The network is closed or nearly so: {coupling.cause}. This method can then be off by tens of percent. "
+        "Use exact or simulate, or measure the error with `qnats check`"
+    ]
+
+
+def _most_visits(problem: Problem, cycle: list[int]) -> float:
+    places = {node: place for place, node in enumerate(cycle)}
+    shares = [
+        (places[node], places[target], share / (1 - problem.stations[node].self_loop))
+        for node in cycle
+        for target, share in problem.stations[node].routes.items()
+        if target in places
+    ]
+    if len(cycle) > _MOST_INVERTED:  # as if all who leave the cycle did so on every round
+        return 1 / max(len(cycle) - sum(share for _, _, share in shares), 1e-12)
+    routing = np.zeros((len(cycle), len(cycle)))
+    for origin, target, share in shares:
+        routing[origin, target] = share * (1 - 1e-9)
+    return float(np.linalg.inv(np.eye(len(cycle)) - routing).diagonal().max())
+
+
+def _is_regular(station: Station) -> bool:
+    """Whether it brings a number of customers that is more certain than a Poisson number."""
+    source = station.source
+    has_stages = bool((source.moves[:, 2] == 0).any())
+    return bool(station.initial) or (has_stages and not source.is_idle)

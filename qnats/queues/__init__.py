@@ -1,0 +1,1 @@
+"""A network in plain numbers, as every method reads it."""

@@ -1,0 +1,33 @@
+"""The order in which a network's nodes depend on each other."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import networkx as nx
+
+from qnats.queues.station import Station
+
+
+def route_graph(stations: Sequence[Station]) -> "nx.DiGraph[int]":
+    graph: nx.DiGraph[int] = nx.DiGraph()
+    graph.add_nodes_from(range(len(stations)))
+    graph.add_edges_from((i, j) for i, station in enumerate(stations) for j in station.routes)
+    return graph
+
+
+def ordered_components(graph: "nx.DiGraph[int]") -> list[list[int]]:
+    """The strongly connected components, generation by generation, so that neighbours can run side by side."""
+    condensed = nx.condensation(graph)
+    generations = nx.topological_generations(condensed)
+    return [sorted(condensed.nodes[component]["members"]) for generation in generations for component in generation]
+
+
+def separate_parts(graph: "nx.DiGraph[int]") -> list[list[int]]:
+    """Groups of nodes with no route to or from any other group."""
+    return [sorted(part) for part in nx.weakly_connected_components(graph)]
+
+
+def subnetwork(stations: Sequence[Station], part: Sequence[int]) -> list[Station]:
+    """A separate part's stations, renumbered from 0."""
+    numbers = {index: number for number, index in enumerate(part)}
+    return [replace(stations[i], routes={numbers[j]: share for j, share in stations[i].routes.items()}) for i in part]

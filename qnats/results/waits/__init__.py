@@ -1,0 +1,1 @@
+"""Waits, computed from the queue that arrivals find."""

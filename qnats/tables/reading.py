@@ -1,0 +1,296 @@
+"""Resolve `{file: ...}`: what a table's numbers mean, and where they fall on the network's time axis."""
+
+import re
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from qnats.arrays import Floats
+from qnats.errors import QnatsError, choices, located, shown
+from qnats.tables.keys import Table
+from qnats.tables.profile import FIRST_REAL_DAY, WEEK, Profile, averaged, binned, intervals, is_regular, time_label
+from qnats.tables.rows import Columns, Rows
+from qnats.tables.sheet import Sheet, folded, read_file, read_pandas
+from qnats.units import DAY, SECONDS, Clock, split_unit, unit_name
+
+_RATE_WORDS = re.compile(r"\b(rates?|lambda|intensity)\b|λ|\bper\b|/")
+_COUNT_WORDS = re.compile(
+    r"\b(counts?|calls?|total|volume|offered|arrivals|passengers|patients|customers|visits|contacts)\b"
+)
+_LOG_INTERVAL = 900.0
+
+
+def table_schedule(
+    table: Table, quantity: str, clock: Clock, horizon: float, notices: list[str], sheets: dict[object, Sheet]
+) -> tuple[Floats, Floats, float | None]:
+    """Times, the values that apply from them on, and the period if they repeat.
+
+    `sheets` holds the files that have been read already.
+    """
+    reading = Reading(table, quantity, clock, [], sheets)
+    try:
+        schedule = reading.schedule(horizon)
+    except QnatsError as error:
+        error.problem = f"{reading.name}: {error.problem}"
+        raise
+    notices += [f"{reading.name}: {notice}" for notice in reading.notices]
+    return schedule
+
+
+@lru_cache(maxsize=2)
+def _cached_sheet(path: str, stamp: object, encoding: str | None, sheet: str | None) -> Sheet:
+    return read_file(path, encoding, sheet)
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One table, read for one quantity. Clock times are kept in seconds, and plain numbers as they are written."""
+
+    table: Table
+    quantity: str
+    clock: Clock
+    notices: list[str]
+    sheets: dict[object, Sheet] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return Path(self.table.file).name if self.table.file else "the table"
+
+    @cached_property
+    def rows(self) -> Rows:
+        table = self.table
+        if table.file is None:
+            sheet = read_pandas(table.data)
+        elif (origin := (table.file, table.encoding, table.sheet)) in self.sheets:
+            sheet = self.sheets[origin]
+        else:
+            file = Path(table.file).absolute()
+            stamp = (file.stat().st_mtime_ns, file.stat().st_size) if file.is_file() else None
+            sheet = self.sheets[origin] = _cached_sheet(str(file), stamp, table.encoding, table.sheet)
+        self.notices.extend(sheet.notices)
+        columns = Columns(sheet.where(table.where or {}), table.time, table.value, table.date_order, table.decimal)
+        needs_values = table.kind != "log" or self.quantity != "arrivals"
+        if not needs_values and table.value:
+            raise QnatsError("a log counts its rows. Remove `value`, or use `kind: counts` with `repeats: sum`")
+        if (key := repr((table.model_dump(exclude={"data", "scale", "offset"}), self.quantity))) not in sheet.readings:
+            are_whole = self.quantity == "arrivals" and table.kind != "rates"
+            sheet.readings[key] = columns.read(needs_values, are_whole, self.quantity == "duration")
+        rows: Rows = sheet.readings[key]
+        if rows.may_be_hours_of_day and self.clock.start:
+            self.notices.append("its hours were read as times of day. For time since `start`, name the column `t`")
+            rows = replace(rows, starts=rows.starts * SECONDS["hour"], is_clock=True)
+        if rows.has_offsets:
+            self.notices.append("its times were read as written, without their offsets from UTC")
+        if rows.values is not None and np.isnan(rows.values).all():
+            raise QnatsError(f"the column {shown(rows.value_name)} is blank. Pick another with `value`")
+        return rows
+
+    @cached_property
+    def scale(self) -> float:
+        """The table's units of time in one of the network's."""
+        if self.rows.is_clock:
+            return self.clock.unit_seconds("a table of clock times")
+        return (
+            SECONDS[self.clock.unit] / SECONDS[self.rows.time_unit] if self.clock.unit and self.rows.time_unit else 1.0
+        )
+
+    @cached_property
+    def kind(self) -> str:
+        """`counts`, `log`, or `rates`, which stands for any value that holds over its interval."""
+        table, header = self.table, folded(self.rows.value_name)
+        if self.quantity != "arrivals":
+            return "log" if table.kind == "log" else "rates"
+        if table.kind:
+            return table.kind
+        if table.unit or (_RATE_WORDS.search(header) and not re.search(r"per (interval|period|slot)", header)):
+            return "rates"
+        if _COUNT_WORDS.search(header):
+            return "counts"
+        if not self.rows.is_clock and header in ("value", "values", "column 2", "y"):
+            return "rates"  # a plain table of a function's values
+        starts = np.unique(self.rows.starts)
+        lengths = np.diff(starts) if np.isnan(self.rows.lengths).any() else self.rows.lengths
+        if len(lengths) and np.allclose([lengths.min(), np.median(lengths)], self.scale):
+            return "counts"  # per unit of time, where the two readings agree
+        raise QnatsError("each value could be a count per interval or a rate. Give `kind: counts` or `kind: rates`")
+
+    def profile(self) -> Profile:
+        """The whole table, with values in the network's units: counts have become rates."""
+        rows, table = self.rows, self.table
+        with located("interval"):
+            length = None if table.interval is None else self.clock.positive_duration(table.interval) * self.scale
+        if self.kind == "log":
+            if length is None and not rows.is_clock:
+                raise QnatsError("give the `interval` in which to count the log's rows")
+            if table.average and rows.values is not None:  # pool the days, so that each customer counts once
+                rows = replace(rows, starts=DAY + (rows.starts - DAY) % (WEEK if table.average == "week" else DAY))
+            profile = binned(rows, length or _LOG_INTERVAL)
+        else:
+            # In a regular series of arrival rates, a missing row is a gap, not a rate that goes on.
+            is_series = (
+                self.quantity == "arrivals" and rows.is_clock and table.interpolate == "step" and is_regular(rows)
+            )
+            profile = intervals(rows, length, table.repeats, self.kind == "counts" or is_series)
+        if rows.is_clock and not rows.is_dated:
+            profile = self._within_a_day(profile)
+        if self.quantity == "arrivals" and self.kind != "rates":
+            return replace(profile, values=profile.values / (profile.ends - profile.starts) * self.scale)
+        return replace(profile, values=profile.values * self._unit_factor(profile))
+
+    def _within_a_day(self, profile: Profile) -> Profile:
+        """Times of day repeat daily, so the last value lasts until the first comes round again at the latest."""
+        if profile.starts[-1] - profile.starts[0] >= DAY:
+            if self.kind == "counts" or profile.values[-1] != profile.values[0]:
+                raise QnatsError(
+                    "it has both 00:00 and 24:00, which are the same time of day. Remove one, or add dates"
+                )
+            profile = Profile(profile.starts[:-1], profile.ends[:-1], profile.values[:-1])
+        if profile.starts[-1] == DAY and self.kind == "counts":
+            self.notices.append("each time was read as the start of its interval, and 24:00 as 00:00")
+        return replace(profile, ends=np.minimum(profile.ends, profile.starts[0] + DAY))
+
+    def _unit_factor(self, profile: Profile) -> float:
+        is_rate, name = self.quantity in ("arrivals", "rate"), self.rows.value_name
+        if self.quantity != "duration" and not is_rate:
+            return 1.0
+        stated = self.table.unit or " ".join(re.findall(r"(?:/|per )?(?:\d+ ?)?[a-z]+", folded(name))[-1:])
+        stated = re.sub(r"^(/|per )\s*", "", stated.strip())
+        seconds = (
+            split_unit(f"1/{stated}")[1] if self.table.unit or stated != folded(name) or unit_name(stated) else None
+        )
+        if self.table.unit and not seconds:
+            raise QnatsError(
+                f"{shown(self.table.unit)} is not a unit of time. {choices(self.table.unit, SECONDS)}", ("unit",)
+            )
+        if seconds and (self.clock.unit or self.table.unit):
+            return float((self.clock.unit_seconds(stated) / seconds) ** (1 if is_rate else -1))
+        if self.rows.is_clock and not (is_rate and np.isclose(np.median(profile.ends - profile.starts), self.scale)):
+            if not self.table.kind or not is_rate:
+                example = "`unit: hour` for rates per hour" if is_rate else "`unit: second`"
+                raise QnatsError(f"the unit of {shown(name)} is not stated. Give it, such as {example}")
+            self.notices.append(f"its rates were read as per {self.clock.unit}. If they are not, give `unit`")
+        elif self.scale != 1 and not self.rows.is_clock:
+            raise QnatsError(
+                f"its times are in {self.rows.time_unit}s, and the unit of {shown(name)} is not stated. Give `unit`"
+            )
+        return 1.0
+
+    def schedule(self, horizon: float) -> tuple[Floats, Floats, float | None]:
+        table, rows, profile = self.table, self.rows, self.profile()
+        with located("period"):
+            period = None if table.period is None else self.clock.positive_duration(table.period) * self.scale
+        if (table.average or table.day) and not rows.is_dated:
+            raise QnatsError(
+                f"`{'day' if table.day else 'average'}` needs dates, and the table has none. Remove it, or see `time`"
+            )
+        if table.average:
+            profile, period = self.average(profile), DAY if table.average == "day" else WEEK
+        elif rows.is_clock and not rows.is_dated:
+            period = period or DAY
+        elif rows.is_dated and rows.starts.max() < 8 * DAY:  # weekdays
+            profile, period = Profile(profile.starts - DAY, profile.ends - DAY, profile.values), WEEK
+        origin, span = self._origin(profile, period, horizon * self.scale), horizon * self.scale
+        times, values = self._filled(profile.known(), origin, span, period)
+        if self.quantity == "servers" and table.average and not np.array_equal(values, np.round(values)):
+            self.notices.append("the average numbers of servers were rounded to whole ones")
+            values = np.round(values)
+        if (values := values * table.scale + table.offset).min() < 0:
+            raise QnatsError(f"an `offset` of {table.offset:g} makes a value negative. Raise it")
+        return (times - origin) / self.scale, values, period and period / self.scale
+
+    def average(self, profile: Profile) -> Profile:
+        is_counted = self.quantity == "arrivals" and self.kind != "rates"
+        as_zero = self.table.gaps == "zero" or (self.table.gaps is None and is_counted)
+        mean, missing = averaged(profile, WEEK if self.table.average == "week" else DAY, as_zero)
+        if missing and self.table.gaps == "error":
+            raise QnatsError(f"{missing:,} intervals are missing from its days. Fill them in, or change `gaps`")
+        if missing and self.table.gaps is None:
+            treated = "counted as zero in" if as_zero else "left out of"
+            self.notices.append(
+                f"{missing:,} intervals that are missing from its days were {treated} the average. See `gaps`"
+            )
+        return mean
+
+    def _origin(self, profile: Profile, period: float | None, span: float) -> float:
+        """The table's time at t = 0."""
+        rows, clock = self.rows, self.clock
+        if not rows.is_clock:
+            return 0.0
+        first, last = profile.starts[0], profile.starts[-1]
+        if clock.start is None and first % DAY > 0 and span < DAY and not self.table.day:
+            raise QnatsError(
+                f"its times begin at {time_label(rows, first % DAY)}, and the network does not say when t = 0 is. "
+                f'Add `start: "{time_label(rows, first % DAY)}"` beside `horizon`'
+            )
+        start = clock.start or 0.0
+        if period in (DAY, WEEK) and last < WEEK + DAY:
+            return start + (clock.day.weekday() * DAY if clock.day and period == WEEK else 0)
+        if self.table.day is None and clock.day is None:
+            if last - first // DAY * DAY >= max(start + span, DAY) and self.table.period is None:
+                raise QnatsError(
+                    f"it runs from {time_label(rows, first)} to {time_label(rows, last)}, past the horizon. Pick a "
+                    "start "
+                    "with `day`, or give `average: day` or `average: week`"
+                )
+            return float(first // DAY * DAY + start)
+        return self.day_start(profile) + start
+
+    def day_start(self, profile: Profile) -> float:
+        """Midnight of the chosen day, which the table must have."""
+        rows, clock, first, last = self.rows, self.clock, profile.starts[0], profile.starts[-1]
+        try:
+            day = date.fromisoformat(self.table.day[:10]) if self.table.day else clock.day
+        except ValueError:
+            raise QnatsError(f"{shown(self.table.day)} is not a date. Write it like 2015-08-03", ("day",)) from None
+        assert day is not None
+        if not (profile.starts // DAY == day.toordinal()).any():
+            known = (
+                f"from {time_label(rows, first)} to {time_label(rows, last)}"
+                if first > FIRST_REAL_DAY * DAY
+                else "without dates"
+            )
+            raise QnatsError(f"it has no rows for {day}; it runs {known}. Pick another `day`")
+        return day.toordinal() * DAY
+
+    def _filled(self, profile: Profile, origin: float, span: float, period: float | None) -> tuple[Floats, Floats]:
+        """Steps that cover the horizon or the period, with the gaps filled as the table's `gaps` says."""
+        starts, ends, values = profile.starts, profile.ends, profile.values
+        if period is None:
+            gap_starts, gap_ends = np.append(-np.inf, ends), np.append(starts, np.inf)
+            held, lows, highs = (
+                np.append(values[0], values),
+                np.maximum(gap_starts, origin),
+                np.minimum(gap_ends, origin + span),
+            )
+        else:
+            if starts[-1] - starts[0] >= period:
+                raise QnatsError("its times span more than the `period`. Lengthen it")
+            gap_starts, gap_ends, held = ends, np.append(starts[1:], starts[0] + period), values
+            shifts = np.floor((np.minimum(gap_ends, 1e300) - origin - 1e-9 * period) / period) * period
+            lows, highs = np.maximum(gap_starts - shifts, origin), np.minimum(gap_ends - shifts, origin + span)
+        if period is None and not ((ends > origin) & (starts < origin + span)).any():
+            raise QnatsError(
+                f"its times, from {time_label(self.rows, starts[0])} to {time_label(self.rows, starts[-1])}, all lie "
+                "outside the horizon. Check `start` and `horizon`, and write times of day like 08:30"
+            )
+        is_gap = gap_ends > gap_starts
+        matters = is_gap & (highs - lows > 1e-9 * span)
+        policy = self._gap_policy(lows[matters], highs[matters]) if matters.any() else "hold"
+        times = np.concatenate([starts, np.where(np.isinf(gap_starts), min(origin, starts[0]), gap_starts)[is_gap]])
+        order = np.argsort(times, kind="stable")
+        order = order[np.append(True, np.diff(times[order]) > 0)]
+        return times[order], np.concatenate([values, held[is_gap] * (policy == "hold")])[order]
+
+    def _gap_policy(self, starts: Floats, ends: Floats) -> str:
+        first = int(np.argmin(starts))
+        more = f" and in {len(starts) - 1} more gaps" if len(starts) > 1 else ""
+        where = f"from {time_label(self.rows, starts[first])} to {time_label(self.rows, ends[first])}{more}"
+        if self.table.gaps in ("zero", "hold"):
+            return self.table.gaps
+        if self.table.gaps is None and self.quantity == "arrivals" and self.kind != "rates":
+            self.notices.append(f"it has no counts {where}, so they were taken as zero. Confirm that with `gaps: zero`")
+            return "zero"
+        raise QnatsError(f"it has no value {where}. Give `gaps: zero`, or `gaps: hold` to keep the value before")

@@ -1,0 +1,76 @@
+"""The command line, and the files that it writes."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+from helpers import run, tandem
+
+import qnats
+
+
+def test_flags_override_the_files_options(tmp_path):
+    qnats.save(
+        tandem().model_copy(update={"analysis": {"method": "decomposition", "smi": 2}}), file := tmp_path / "n.toml"
+    )
+    documents = [
+        json.loads(run("analyze", file, "-f", "json", *flags).stdout) for flags in ([], ["--smi", "5"], ["-m", "exact"])
+    ]
+    assert [(each["method"], each["details"].get("smis")) for each in documents] == [
+        ("decomposition", 5),
+        ("decomposition", 2),
+        ("exact", None),
+    ]
+
+
+def test_an_input_is_never_an_output(odd):
+    before = odd.read_bytes()
+    assert run("analyze", odd, "--output", odd).exit_code == 2
+    assert odd.read_bytes() == before
+
+
+def test_help_does_not_import_numba():
+    trace = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "qnats", "--help"], capture_output=True, text=True
+    )
+    assert "analyze" in trace.stdout
+    assert "numba" not in trace.stderr
+
+
+def test_a_read_only_file_is_not_replaced(odd, tmp_path):
+    (file := tmp_path / "kept.yaml").write_text("precious")
+    file.chmod(0o444)
+    with pytest.raises(qnats.QnatsError, match="read-only"):
+        qnats.save(tandem(), file)
+    assert run("analyze", odd, "-o", file).exit_code == 2
+    assert file.read_text() == "precious"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it needs /dev/stdout")
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "log.txt"])
+def test_a_log_is_appended_to(tmp_path, name):
+    (log := tmp_path / "log.txt").write_text("precious\n")
+    with log.open("a") as stream:
+        subprocess.run([sys.executable, "-m", "qnats", "schema", "-o", name], stdout=stream, cwd=tmp_path, check=True)
+    assert log.read_text().startswith("precious\n{")
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["analyze", "--plot", "a.png", "--draw", "./a.png"],
+        ["analyze", "-o", "a.html", "--report", "link.html"],
+        ["staff", "--interval", 5, "--p-wait", 0.3, "--write", "a.yaml", "-o", "a.yaml"],
+        ["analyze", "-o", "a" * 300],
+        ["analyze", "-O", "progress=1"],
+        ["analyze", "-O", "smi=1", "-O", "smi=2"],
+        ["check", "-O", "metrics=mean"],
+    ],
+)
+def test_outputs_and_options_that_clash_are_refused(odd, tmp_path, monkeypatch, flags):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "link.html").symlink_to("a.html")
+    assert run(flags[0], odd, *flags[1:]).exit_code == 2
+    assert not list(tmp_path.glob("a.*"))

@@ -1,0 +1,65 @@
+"""Loading and saving networks."""
+
+import json
+import pickle
+
+import jsonschema
+import numpy as np
+import pytest
+from helpers import DATA, run
+from random_networks import random_network
+
+import qnats
+from qnats.io.examples import example_files
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_networks_round_trip(tmp_path, seed):
+    network = random_network(seed)
+    assert qnats.Network.from_networkx(network.to_networkx()) == network
+    assert qnats.Network.model_validate(network.model_dump()) == network
+    assert pickle.loads(pickle.dumps(network)) == network
+    for suffix in ("yaml", "json", "toml"):
+        qnats.save(network, tmp_path / f"n.{suffix}")
+        assert qnats.load(tmp_path / f"n.{suffix}") == network
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_names_stay_text_in_any_encoding(tmp_path, encoding):
+    text = "horizon: 1e1\nnodes:\n  no: {service_rate: 1, routes: {1: 0.5, 007: 0.5}}\n" + "".join(
+        f"  {name}: {{service_rate: 1}}\n" for name in ("1", "007", "true", "café")
+    )
+    (tmp_path / "n.yaml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert list(qnats.load(tmp_path / "n.yaml").nodes) == ["no", "1", "007", "true", "café"]
+
+
+@pytest.mark.parametrize("name", example_files())
+def test_examples_satisfy_the_schema(name):
+    schema = json.loads(run("schema").stdout)
+    jsonschema.validate(qnats.example(name).to_dict(), schema)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"horizon": 1, "nodes": {"a": {"servrs": 1}}}, schema)
+
+
+def test_a_network_file_of_version_1_still_opens():
+    network = qnats.load(DATA / "formats" / "network-1.yaml")
+    assert network.stations[0].servers([0, 1, 9]).tolist() == [12, 22, 11]
+    assert network.stations[1].service_rate(0) == pytest.approx(60 / 11)
+
+
+@pytest.mark.parametrize("suffix", [".yaml", ".json", ".toml"])
+def test_any_name_and_numpys_numbers_survive_saving(tmp_path, suffix):
+    nodes = {"file": {"service_rate": 1, "routes": {"file": 0.5}}, 0: {"service_rate": 1}}
+    analysis = {"wait_target": {"file": "20 s", 0: np.float64(0.2)}, "times": np.arange(1, 3)}
+    qnats.save(qnats.Network(time_unit="hour", horizon=2, nodes=nodes, analysis=analysis), tmp_path / f"n{suffix}")
+    result = qnats.analyze(qnats.load(tmp_path / f"n{suffix}"))
+    assert [node.wait_target for node in result.values()] == pytest.approx([1 / 180, 0.2])
+
+
+@pytest.mark.parametrize("form", ["nodes:  # all\n  {}\n", "nodes: {{{}}}\n"])
+def test_too_many_nodes_are_refused_before_they_are_parsed(tmp_path, monkeypatch, form):
+    entries = [f"n{k}: {{service_rate: 1, routes: {{a: 0, b: 0}}}}" for k in range(100_001)]
+    (tmp_path / "n.yaml").write_text(form.format(("\n  " if "#" in form else ", ").join(entries)) + "horizon: 1\n")
+    monkeypatch.setattr("qnats.io.network_file.parse", pytest.fail)
+    with pytest.raises(qnats.TooLargeError, match="100,001 nodes"):
+        qnats.load(tmp_path / "n.yaml")

@@ -1,0 +1,76 @@
+"""Staffing."""
+
+import numpy as np
+import pytest
+from helpers import lone, run, steps, tandem
+
+import qnats
+
+DEMAND = {"rate": steps([0, 2, 4, 6], [10, 40, 0, 20]), "scv": 2}
+
+
+def achieved(network, metric, interval, **options):
+    return qnats.analyze(network, **options).summary(interval).pivot(index="node", columns="start", values=metric)
+
+
+@pytest.mark.parametrize(
+    ("metric", "limit", "sign"),
+    [("service_level", 0.8, 1), ("p_wait", 0.3, -1), ("wait_mean", 0.05, -1), ("p_abandon", 0.03, -1)],
+)
+def test_a_roster_meets_its_target_with_no_server_to_spare(metric, limit, sign):
+    back = {"patience": 2, "routes": {"a": 0.2} if metric == "p_wait" else {}}
+    roster = qnats.staff(
+        tandem(8, {"arrivals": DEMAND, "patience": 1}, back), interval=2, wait_target=0.1, **{metric: limit}
+    )
+    room = sign * (achieved(roster.network, metric, 2) - limit)
+    assert (room.drop(columns=4) >= 0).all(axis=None)  # NaN fails
+    assert not (room[4] < 0).any()  # here nobody may arrive
+    for name, servers in roster.servers.items():
+        for k in np.flatnonzero(servers > 1):
+            fewer = roster.network.with_nodes({name: {"servers": steps([0, 2, 4, 6], servers - np.eye(4)[k])}})
+            assert (sign * (achieved(fewer, metric, 2) - limit) < 0).any(axis=None)
+
+
+def test_in_steady_state_the_roster_is_erlang_cs():
+    network = qnats.Network(
+        time_unit="minute", horizon=1800, nodes={"a": {"service_time": 3, "arrivals": "100 per 30 min"}}
+    )
+    roster = qnats.staff(network, interval=600, service_level=0.8, wait_target="20 s")
+    assert roster.servers["a"].tolist()[1:] == roster.erlang_c.servers["a"].tolist()[1:] == [14, 14]
+    assert roster.achieved["a"]["service_level"][-1] == pytest.approx(0.888350, abs=1e-4)
+
+
+def test_simulation_confirms_the_treatment_centres_roster():
+    roster = qnats.staff(qnats.example("treatment-centre"), interval="3 h", service_level=0.8, wait_target="10 min")
+    assert achieved(roster.network, "service_level", 3, method="simulate").to_numpy().min() > 0.78
+
+
+def test_a_backlog_calls_for_more_servers_than_erlang_c_gives():
+    roster = qnats.staff(lone(4, service_rate=2, arrivals=4, initial=60), interval=1, wait_mean=0.3, min_servers=2)
+    assert roster.servers["a"][0] > 3 * roster.erlang_c.servers["a"][0]
+    assert roster.met["a"].all()
+    assert not roster.erlang_c.met["a"].any()
+
+
+def test_an_unreachable_target_names_the_node_the_interval_and_the_reason():
+    with pytest.raises(qnats.QnatsError, match=r"nodes.a.*from 2 to 4.*most servers allowed, 9.*p_wait is"):
+        qnats.staff(tandem(8, {"arrivals": DEMAND}), "a", interval=2, p_wait=0.4, max_servers=9)
+
+
+def test_staff_writes_a_network_but_not_over_its_input(tmp_path):
+    qnats.save(qnats.example("call-centre"), file := tmp_path / "n.yaml")
+    before, command = (
+        file.read_text(),
+        ["staff", file, "--interval", "3h", "--service-level", "80%", "--node", "front line", "--write"],
+    )
+    assert run(*command, file).exit_code == 2
+    assert file.read_text() == before
+    assert "Erlang C" in run(*command, tmp_path / "m.yaml").stdout
+    assert achieved(qnats.load(tmp_path / "m.yaml"), "service_level", 3).loc["front line"].to_numpy().min() >= 0.8
+
+
+def test_a_roster_is_repaired_on_the_whole_network():
+    """Decomposition takes its intervals from all nodes, so it answers differently for a part."""
+    network, options = qnats.example("treatment-centre"), {"wait_target": "10 min", "method": "decomposition"}
+    roster = qnats.staff(network, interval=2, service_level=0.8, **options)
+    assert achieved(roster.network, "service_level", 2, **options).to_numpy().min() >= 0.8

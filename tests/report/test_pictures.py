@@ -1,0 +1,64 @@
+"""Exports, pictures and the report."""
+
+import csv
+import io
+import os
+import re
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import pytest
+from helpers import NAMES, run, tandem
+
+import qnats
+
+
+def test_names_stay_text_everywhere(odd, tmp_path):
+    outcome = run(
+        "analyze", odd, "--plot", tmp_path / "p.svg", "--draw", tmp_path / "d.png", "--report", tmp_path / "r.html"
+    )
+    assert all(name in outcome.stdout for name in NAMES)
+    assert set(NAMES[1:]) <= {element.text for element in ElementTree.parse(tmp_path / "p.svg").iter()}
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "<script>alert" not in page
+    assert not re.search(r"""(src|href)=["']http""", page)
+    names = {row["node"] for row in csv.DictReader(io.StringIO(run("analyze", odd, "--format", "csv").stdout))}
+    assert names == {"'=1+1", *NAMES} - {"=1+1"}
+
+
+@pytest.mark.skipif(not shutil.which("chromium") and not os.environ.get("CI"), reason="Chromium is not installed")
+def test_the_report_draws_its_charts_in_a_browser(odd, tmp_path):
+    qnats.analyze(qnats.load(odd)).save(tmp_path / "r.html")
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+    ]
+    flags += [
+        "--disable-quic",
+        f"--user-data-dir={tmp_path / 'profile'}",
+        *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
+    ]
+    page = subprocess.run(
+        ["chromium", *flags, "--dump-dom", (tmp_path / "r.html").as_uri()], capture_output=True, timeout=120
+    ).stdout.decode()
+    assert page.count('role="img" aria-label=') == 3 * len(NAMES)
+    assert "<summary>&lt;script&gt;alert(1)&lt;/script&gt;</summary>" in page
+
+
+def test_the_library_prints_nothing(odd, tmp_path, capsys):
+    result = qnats.analyze(qnats.load(odd))
+    result.plot(path=tmp_path / "p.pdf")
+    assert "&lt;script&gt;" in result._repr_html_()
+    assert capsys.readouterr() == ("", "")
+
+
+def test_nodes_may_be_named_by_any_collection():
+    result = qnats.analyze(qnats.Network(horizon=1, nodes={0: {"service_rate": 1}, 1: {"service_rate": 1}}))
+    assert [len(result.plot(names).axes) for names in (1, result.summary().node, {"0"})] == [3, 6, 3]
+    with pytest.raises(qnats.QnatsError, match="nodes: the list is empty"):
+        qnats.analyze(tandem(), nodes=[])

@@ -1,0 +1,18 @@
+"""Summaries and totals."""
+
+import pytest
+from helpers import lone, steps, tandem
+from numpy.testing import assert_allclose
+
+import qnats
+
+
+def test_summaries_weight_by_arrivals():
+    network = lone(2, servers=steps([0, 1], [0, "inf"]), arrivals=steps([0, 1], [9, 1]))
+    whole, halves = qnats.analyze(network).summary().iloc[0], qnats.analyze(network).summary(1)
+    assert (whole.arrivals, whole.p_wait, whole.wait_mean) == pytest.approx((10, 0.9, 0.45), rel=1e-4)
+    assert_allclose(halves["p_wait"], [1, 0], atol=1e-9)
+
+
+def test_time_in_the_network_is_the_sum_of_the_stays():
+    assert qnats.analyze(tandem(3000)).totals.time_in_network == pytest.approx(2, rel=0.01)
