@@ -15,7 +15,7 @@ from qnats.contract.process import FittedProcess
 from qnats.errors import QnatsError, shown
 from qnats.methods.common.solver import MomentEquations, arrival_moments
 from qnats.methods.decomposition.matching import MecoFitter
-from qnats.methods.decomposition.meco import meco_matrices
+from qnats.methods.decomposition.meco import FIT, meco_matrices
 from qnats.methods.decomposition.rules import IndependentSuperposition, MarkovSplitting
 from qnats.model.network import Network
 from qnats.model.node import Node
@@ -80,7 +80,7 @@ def meco(alpha: float, m1: int, m2: int) -> tuple[Floats, Floats, Floats]:
     MecoFitter(m1=m1, m2=m2)
     if not 0 < alpha < 1:
         raise QnatsError(f"{shown(alpha)} is not valid. It must lie between 0 and 1", ("alpha",))
-    _, d0, d1, initial = meco_matrices(np.array([[m1, m2, alpha, 0]], float))
+    _, d0, d1, initial = meco_matrices(np.array([(m1, m2, alpha, 0)], FIT))
     return d0[0], d1[0], initial[0]
 
 

@@ -1,6 +1,10 @@
 """Small networks and independent answers that several test files use."""
 
 import json
+import re
+import shlex
+import sys
+import types
 from pathlib import Path
 
 import numpy as np
@@ -90,3 +94,18 @@ def assert_sound(result):
     assert result.totals.remaining == pytest.approx(
         remaining, abs=1e-3 * (1 + result.totals.arrivals + result.totals.initial)
     )
+
+
+def run_examples(text, tmp_path, monkeypatch):
+    """A block that starts with `# name.ext` is that file. Other Python blocks, and `qnats` commands, are run."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(sys.modules, "example", module := types.ModuleType("example"))
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if name := re.match(r"# (\S+\.\w+)\n", code):
+            (tmp_path / name[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, vars(module))
+        elif language == "sh":
+            for command in re.findall(r"^qnats (.*)", code.replace("\\\n", " "), re.MULTILINE):
+                outcome = run(*shlex.split(command, comments=True))
+                assert outcome.exit_code == 0, outcome.stderr

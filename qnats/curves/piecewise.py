@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from qnats.arrays import Floats
 
 TERMS = 8
-START, SCALE, CEILING, POWERS = range(4)  # the columns of `Curve.pieces`
+_START, _SCALE, _CEILING, _POWERS = range(4)  # the columns of `Curve.pieces`
 UNLIMITED = 1e15  # stands for `inf` servers, so that kernels need no special case
 
 _TO_BERNSTEIN = np.array([[comb(i, j) / comb(TERMS - 1, j) for j in range(TERMS)] for i in range(TERMS)])
@@ -69,21 +69,20 @@ class Curve:
 
     @cached_property
     def pieces(self) -> Floats:
-        """A row per piece for kernels, and one that holds from the horizon on.
+        """A row per piece, and one that holds from the horizon on, laid out as kernels' `PIECE`.
 
-        It has the START; 1 / length as SCALE, or 0 if it is flat; as CEILING an upper bound, its largest Bernstein
-        coefficient; and from POWERS on, the coefficients.
+        The ceiling is an upper bound: the piece's largest Bernstein coefficient.
         """
-        pieces, coefficients = np.zeros((len(self.knots), POWERS + TERMS)), self.coefficients
-        pieces[:, START], pieces[:-1, POWERS:] = self.knots, coefficients
-        pieces[:-1, SCALE] = (np.abs(coefficients) @ _VARYING > 0) / (self.knots[1:] - self.knots[:-1])
-        pieces[:-1, CEILING] = (_TO_BERNSTEIN @ coefficients.T).max(axis=0, initial=0)
-        pieces[-1, CEILING] = pieces[-1, POWERS] = max(coefficients[-1].sum(), 0)
+        pieces, coefficients = np.zeros((len(self.knots), _POWERS + TERMS)), self.coefficients
+        pieces[:, _START], pieces[:-1, _POWERS:] = self.knots, coefficients
+        pieces[:-1, _SCALE] = (np.abs(coefficients) @ _VARYING > 0) / (self.knots[1:] - self.knots[:-1])
+        pieces[:-1, _CEILING] = (_TO_BERNSTEIN @ coefficients.T).max(axis=0, initial=0)
+        pieces[-1, _CEILING] = pieces[-1, _POWERS] = max(coefficients[-1].sum(), 0)
         return pieces
 
     @property
     def peak(self) -> float:
-        return float(self.pieces[:, CEILING].max())
+        return float(self.pieces[:, _CEILING].max())
 
     def between(self, start: float, end: float) -> Floats:
         """The coefficients in u, which runs from 0 at `start` to 1 at `end`, both within one piece."""

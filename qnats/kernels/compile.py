@@ -17,6 +17,8 @@ from numba.core import event
 from numba.core.caching import IndexDataCacheFile
 from numba.core.registry import CPUDispatcher
 
+from qnats.arrays import Records
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Infinities and NaN keep their meaning; only the order of arithmetic is free, so that sums vectorize.
@@ -27,6 +29,19 @@ _IMPORT = re.compile(r"^(?:from|import) (qnats[\w.]*)(?: import (\([^)]*\)|.*))?
 
 at = cast(Callable[[int], int], np.uint64)
 """Marks an index as not negative. Without it, Numba's wrap-around test keeps a loop from vectorizing."""
+
+
+def record(**fields: Any) -> np.dtype[np.void]:
+    """A type whose fields kernels and Python alike read by name. A field is int, float, or (float, shape)."""
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+
+
+def records(kind: np.dtype[np.void], *columns: Any) -> Records:
+    """Records whose first fields come from the columns, and whose others are zero."""
+    made = np.zeros(len(columns[0]), kind)
+    for name, column in zip(kind.names or (), columns, strict=False):
+        made[name] = column
+    return made
 
 
 def constant(value: int) -> int:
@@ -108,7 +123,7 @@ class _Inner(CPUDispatcher):  # type: ignore[misc]
         return self.py_func(*arguments, **keywords)
 
 
-def _inner(function: _Function, **options: bool) -> _Function:
+def _inner(function: _Function, **options: object) -> _Function:
     compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
     if isinstance(compiled, CPUDispatcher):  # it is not, under NUMBA_DISABLE_JIT
         compiled.__class__ = _Inner
@@ -128,6 +143,11 @@ def leaf(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """Compile a leaf into its callers, where passing its arguments would cost more than its work."""
     return _inner(function, _nrt=False, forceinline=True)
+
+
+def flattened(function: _Function) -> _Function:
+    """Paste a function that has one caller into it. Each level of calls would optimize all below it once more."""
+    return _inner(function, _nrt=False, inline="always")
 
 
 @contextmanager

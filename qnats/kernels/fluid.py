@@ -33,7 +33,12 @@ def sketch(stations: Sequence[Station], network: PackedNetwork, order: Ints, tim
 
 @kernel
 def _flow(network: PackedNetwork, order: Ints, outside: Floats, fluid: Fluid) -> None:
-    """Service takes no time here, and only a lack of servers holds customers, so the grid hardly matters."""
+    """Fill in `fluid` from outside[node, interval], node by node in `order`, by the implicit Euler step of
+
+        queue′ = arrivals - served - θ queue        served = min(arrivals + queue / dt, s μ)
+
+    Service takes no time here, and only a lack of servers holds customers, so the grid hardly matters.
+    """
     nodes, inward = len(order), network.inward
     queue, queue_after, served = np.zeros(nodes), np.zeros(nodes), np.zeros(nodes)
     entered = 0.0

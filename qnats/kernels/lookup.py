@@ -6,23 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnats.arrays import Floats, Ints
-from qnats.curves.piecewise import POWERS, SCALE, START, TERMS, Curve
-from qnats.kernels.compile import at, constant, inlined, leaf
+from qnats.arrays import Ints, Records
+from qnats.curves.piecewise import TERMS, Curve
+from qnats.kernels.compile import at, constant, inlined, leaf, record
 
 SERVERS, SERVICE, ABANDONMENT, FIRST_SOURCE_CURVE = (constant(index) for index in range(4))  # as in Station.curves
 
 
+# On a piece, a curve is Σ_j powers[j] u^j with u = (t - start) scale. A flat piece has the scale 0.
+PIECE = record(start=float, scale=float, ceiling=float, powers=(float, TERMS))
+
+
 class CurveTable(NamedTuple):
-    """Curve c has the rows first[c] to first[c + 1] of `pieces`, as in `Curve.pieces`."""
+    """Curve c has the pieces first[c] to first[c + 1], the last of which holds from the horizon on."""
 
     first: Ints
-    pieces: Floats
+    pieces: Records
 
 
 def pack_curves(curves: Sequence[Curve]) -> CurveTable:
     first = np.array([0, *accumulate(len(curve.knots) for curve in curves)])
-    return CurveTable(first, np.concatenate([curve.pieces for curve in curves]))
+    return CurveTable(first, np.concatenate([curve.pieces for curve in curves]).view(PIECE)[:, 0])
 
 
 @leaf
@@ -30,7 +34,7 @@ def piece_at(table: CurveTable, curve: int, t: float) -> int:
     low, high = table.first[curve], table.first[curve + 1] - 1
     while low < high:
         middle = (low + high + 1) // 2
-        if table.pieces[middle, START] <= t:
+        if table.pieces[middle].start <= t:
             low = middle
         else:
             high = middle - 1
@@ -44,19 +48,18 @@ def seek(table: CurveTable, t: float, cursor: Ints) -> float:
     for curve in range(len(cursor)):
         cursor[curve] = piece = piece_at(table, curve, t)
         if piece + 1 < table.first[curve + 1]:
-            end = min(end, table.pieces[piece + 1, START])
+            end = min(end, table.pieces[piece + 1].start)
     return end
 
 
 @inlined
-def value(pieces: Floats, piece: int, t: float) -> float:
-    row = at(piece)
-    if pieces[row, SCALE] == 0:
-        return float(pieces[row, POWERS])
-    u = (t - pieces[row, START]) * pieces[row, SCALE]
-    total = 0.0
+def value(pieces: Records, index: int, t: float) -> float:
+    piece = pieces[at(index)]
+    if piece.scale == 0:
+        return float(piece.powers[0])
+    u, total = (t - piece.start) * piece.scale, 0.0
     for power in range(TERMS):
-        total = total * u + pieces[row, POWERS + TERMS - 1 - power]
+        total = total * u + piece.powers[TERMS - 1 - power]
     return max(total, 0.0)
 
 

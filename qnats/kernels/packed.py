@@ -5,9 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnats.arrays import Floats, Ints
+from qnats.arrays import Floats, Ints, Records
+from qnats.kernels.compile import record, records
 from qnats.kernels.lookup import CurveTable, pack_curves
 from qnats.queues.station import Station
+
+SOURCE_MOVE = record(left=int, entered=int, arrives=int, curve=int, weight=float)
 
 
 class Routes(NamedTuple):
@@ -29,8 +32,7 @@ class PackedNetwork(NamedTuple):
     first_phase: Ints  # phases are numbered through all nodes
     phase_shares: Floats  # at t = 0
     first_move: Ints  # for each phase
-    moves: Ints  # as in `Source`, with the node's own phase and curve numbers
-    weights: Floats
+    moves: Records  # of SOURCE_MOVE, with the node's own phase numbers and the source's own curve numbers
 
 
 def pack_network(stations: Sequence[Station]) -> PackedNetwork:
@@ -58,8 +60,7 @@ def pack_network(stations: Sequence[Station]) -> PackedNetwork:
         first_phase=first_phase,
         phase_shares=np.concatenate([source.initial for source in sources]),
         first_move=first_move,
-        moves=moves[order],
-        weights=np.concatenate([source.weights for source in sources])[order],
+        moves=records(SOURCE_MOVE, *moves.T, np.concatenate([source.weights for source in sources]))[order],
     )
 
 

@@ -1,6 +1,7 @@
 """The two Runge-Kutta formulas, and the vector arithmetic that every integrator shares.
 
-An integrator keeps its vectors as the rows of one array, `work`, with the state in the first.
+An integrator keeps its vectors as the rows of one array, `work`, with the state in the first and the step under
+trial in the last. Those between belong to that step's stages.
 
 The explicit formula is Ketcheson's (2008) SSPRK(10, 4): ten Euler steps of a sixth of the step each, mixed
 twice. Per evaluation it is stable for twice the step of Dormand and Prince, and it keeps probabilities from
@@ -25,7 +26,8 @@ JUDGED_AFTER = 4  # the stage after which `explicit_error` can be called
 
 GAMMA = 1 / 4
 IMPLICIT_STAGES = 5
-SLOPES, SCRATCH = constant(1), constant(6)  # the implicit formula's rows
+# The implicit formula's rows: the first of its slopes, the known side of a stage's equation, and the step's error.
+SLOPES, KNOWN, ERROR = constant(1), constant(6), constant(7)
 SDIRK = np.array(
     [
         [0, 0, 0, 0, 0],
@@ -95,16 +97,16 @@ def copy_row(work: Floats, out: int, origin: int, weight: float) -> None:
 
 @leaf
 def implicit_base(work: Floats, stage: int, h: float) -> None:
-    """Put the known side of a stage's equation into SCRATCH; or, for SDIRK_ERROR, the step's error estimate."""
-    copy_row(work, SCRATCH, STATE, 1.0 if stage < IMPLICIT_STAGES else 0.0)
+    """Put the known side of a stage's equation into KNOWN; or, for SDIRK_ERROR, the step's error estimate."""
+    copy_row(work, KNOWN, STATE, 1.0 if stage < IMPLICIT_STAGES else 0.0)
     for earlier in range(stage):
-        add_row(work, SCRATCH, SLOPES + earlier, h * SDIRK[stage, earlier])
+        add_row(work, KNOWN, SLOPES + earlier, h * SDIRK[stage, earlier])
 
 
 @leaf
 def store_implicit_slope(work: Floats, stage: int, h: float) -> None:
     copy_row(work, SLOPES + stage, TRIAL, 1 / (h * GAMMA))
-    add_row(work, SLOPES + stage, SCRATCH, -1 / (h * GAMMA))
+    add_row(work, SLOPES + stage, KNOWN, -1 / (h * GAMMA))
 
 
 @leaf

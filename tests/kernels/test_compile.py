@@ -1,8 +1,17 @@
 """Compiling and caching."""
 
 import os
+import re
 import subprocess
 import sys
+
+import grimp
+import numpy as np
+import pytest
+from helpers import ROOT
+
+from qnats.kernels import compile as compiling
+from qnats.kernels import stepping
 
 
 def test_a_damaged_kernel_cache_is_rebuilt_and_compiling_is_announced_once(tmp_path):
@@ -25,3 +34,32 @@ def test_a_damaged_kernel_cache_is_rebuilt_and_compiling_is_announced_once(tmp_p
             file.write_bytes(b"" if pattern == "*.nbi" else data[:900] + bytes(50) + data[950:])
         assert notices() == 1
     assert notices() == 0
+
+
+def test_a_helper_can_be_called_from_python():
+    assert stepping.even_step(1.0, 0.3) == 0.25
+    with pytest.raises(IndexError):
+        stepping.absolute_sum(np.zeros((2, 2)), 0, 0, 99)
+
+
+def kernel_files():
+    return sorted(
+        path
+        for path in (ROOT / "qnats").rglob("*.py")
+        if re.search(r"^@(kernel|helper|leaf|inlined|flattened)$", path.read_text(encoding="utf-8"), re.MULTILINE)
+    )
+
+
+def test_a_change_to_any_kernel_or_what_it_imports_starts_a_new_cache(monkeypatch):
+    """By what Python really imports, whatever the digest makes of the source."""
+    graph, read = grimp.build_graph("qnats", cache_dir=None), compiling._read
+    assert len(kernel_files()) > 15
+    for file in kernel_files():
+        module, before = ".".join(file.relative_to(ROOT).with_suffix("").parts), compiling.source_digest(file)
+        for name in {module} | graph.find_upstream_modules(module):
+            if (changed := ROOT / f"{name.replace('.', '/')}.py").exists():
+                monkeypatch.setattr(
+                    compiling, "_read", lambda path, c=changed: (read(path)[0] + b"#" * (path == c), read(path)[1])
+                )
+                assert compiling.source_digest.__wrapped__(file) != before, (module, name)
+        monkeypatch.undo()

@@ -10,9 +10,8 @@ from qnats.kernels.stepping import STATE, VECTORS
 
 LANES = 8  # rows are padded to a multiple of this, so that vectorized loops have no remainder
 PAD = constant(LANES)  # zeros before the first row and after the last, for shifted reads
-OCCUPANCY = constant(VECTORS)
-STEP_AREA = constant(7)  # a row that implicit steps do not otherwise use
-BUSY, WAITING, LEAVE, ENTER = range(4)
+# Two vectors follow the integrator's: the state's integral over the interval, and over the implicit step under trial.
+OCCUPANCY, STEP_AREA = constant(VECTORS), constant(VECTORS + 1)
 
 
 class Band(NamedTuple):
@@ -22,14 +21,17 @@ class Band(NamedTuple):
     width: int
     stride: int
     work: Floats
-    levels: Floats  # BUSY to ENTER, for each n
+    busy: Floats  # [n]: servers at work
+    waiting: Floats
+    leave: Floats  # the rate of going down from n
+    enter: Floats  # the rate of coming down to n within the row
 
 
 @helper
 def _empty_band(rows: int, lowest: int, highest: int, ceiling: int) -> Band:
     stride = (highest - lowest + 1 + LANES) // LANES * LANES
-    work = np.zeros((OCCUPANCY + 1, 2 * PAD + rows * stride))
-    return Band(lowest, min(stride - 1, ceiling - lowest + 1), stride, work, np.zeros((4, stride + LANES)))
+    work, each = np.zeros((STEP_AREA + 1, 2 * PAD + rows * stride)), np.zeros((4, stride + LANES))
+    return Band(lowest, min(stride - 1, ceiling - lowest + 1), stride, work, each[0], each[1], each[2], each[3])
 
 
 @kernel

@@ -1,8 +1,8 @@
 """The linear algebra of an implicit step, for nodes too fast for explicit ones."""
 
 from qnats.arrays import Floats
-from qnats.kernels.chain.band import BUSY, ENTER, LEAVE, PAD, Band
-from qnats.kernels.chain.generator import ARRIVAL, KIND, ORIGIN, SILENT, TARGET, Chain
+from qnats.kernels.chain.band import PAD, Band
+from qnats.kernels.chain.generator import ARRIVAL, SILENT, Chain
 from qnats.kernels.compile import at, leaf
 
 
@@ -12,21 +12,27 @@ def factor(chain: Chain, band: Band, scale: float, matrix: Floats) -> None:
 
     It is an M-matrix, so no pivoting is needed.
     """
-    rows, size, reach = chain.rows, len(matrix), matrix.shape[1] // 2
+    rows, size, reach = len(chain.rows), len(matrix), matrix.shape[1] // 2
     for i in range(size):
         for j in range(matrix.shape[1]):
             matrix[i, j] = 0.0
     for n in range(band.width):
         for row in range(rows):
-            matrix[n * rows + row, reach] = 1 + scale * (band.levels[LEAVE, n] + chain.drain[row])
-            matrix[n * rows + row, reach + rows] = -scale * band.levels[ENTER, n]
-    for move in range(chain.first[2 * rows]):
-        kind = chain.moves[move, KIND]
+            matrix[n * rows + row, reach] = 1 + scale * (band.leave[n] + chain.rows[row].drain)
+            matrix[n * rows + row, reach + rows] = -scale * band.enter[n]
+    for move in chain.moves[: chain.rows[rows - 1].end]:
         for n in range(band.width):
-            after = n if kind == SILENT else min(n + 1, band.width - 1) if kind == ARRIVAL else n - 1
+            after = n if move.kind == SILENT else min(n + 1, band.width - 1) if move.kind == ARRIVAL else n - 1
             if after >= 0:
-                i, j = after * rows + chain.moves[move, TARGET], n * rows + chain.moves[move, ORIGIN]
-                matrix[i, reach + j - i] -= scale * chain.rates[move] * (band.levels[BUSY, n] if after < n else 1.0)
+                i, j = after * rows + move.target, n * rows + move.origin
+                matrix[i, reach + j - i] -= scale * move.rate * (band.busy[n] if after < n else 1.0)
+    _eliminate(matrix)
+
+
+@leaf
+def _eliminate(matrix: Floats) -> None:
+    """Gaussian elimination within the band. The diagonal is left inverted."""
+    size, reach = len(matrix), matrix.shape[1] // 2
     for pivot in range(size):
         matrix[pivot, reach] = inverse = 1 / matrix[pivot, reach]
         for below in range(1, min(reach, size - 1 - pivot) + 1):

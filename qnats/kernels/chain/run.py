@@ -4,30 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnats.arrays import Flags, Floats, Ints
-from qnats.kernels.chain.advance import FINE, REACH, STATUS, VARIANCE, Control, advance
-from qnats.kernels.chain.band import BUSY, OCCUPANCY, PAD, WAITING, Band, new_band
-from qnats.kernels.chain.generator import (
-    ARRIVAL,
-    COUNT_DEPARTURES,
-    COUNT_NOTHING,
-    CURVE,
-    DRAINS,
-    KIND,
-    ORIGIN,
-    TARGET,
-    Chain,
-    begin_interval,
-    build_chain,
-    covariance_rate,
-    set_time,
-)
-from qnats.kernels.compile import at, helper, kernel, leaf
-from qnats.kernels.counts import ABANDONED, ARRIVED, BUSY_TIME, COUNTS, LOST, PRESENT_TIME, SERVED
-from qnats.kernels.lookup import ABANDONMENT, FIRST_SOURCE_CURVE, SERVICE, CurveTable
+from qnats.arrays import Flags, Floats, Ints, Record, Records
+from qnats.kernels.chain.advance import FINE, Control, advance
+from qnats.kernels.chain.band import PAD, Band, new_band
+from qnats.kernels.chain.generator import ARRIVAL, COUNT_DEPARTURES, COUNT_NOTHING, MOVE, begin_interval, build_chain
+from qnats.kernels.chain.observe import add_counts, departure_slopes, read_distributions, recentre
+from qnats.kernels.compile import constant, helper, kernel, leaf, record
+from qnats.kernels.counts import COUNTS
+from qnats.kernels.lookup import FIRST_SOURCE_CURVE, CurveTable
 from qnats.kernels.stepping import INSTANT, STATE
 
-PRESENT, FOUND = range(2)
+EMPTY = constant(0)  # the lowest level that a band can reach
+_FIRST_WIDTH = 16
+
+# `edge` is the last one passed, `variance` the count's since it last started anew, and `is_smooth` says whether the
+# last step tells how long the next may be.
+PLACE = record(t=float, edge=int, variance=float, is_smooth=int)
 
 
 class Drive(NamedTuple):
@@ -35,10 +27,9 @@ class Drive(NamedTuple):
 
     starts: Floats
     orders: Ints
-    initial: Floats
+    initial: Floats  # [piece, phase]
     first: Ints
-    moves: Ints
-    weights: Floats
+    moves: Records  # of MOVE
 
 
 class Plan(NamedTuple):
@@ -50,122 +41,147 @@ class Plan(NamedTuple):
     counted: int
     leaving: float
     capacity: int
+    place: Record  # of PLACE. Made within a kernel, a record would outlive its array.
 
 
 class Run(NamedTuple):
-    lowest: Ints  # for each sample
-    bands: Floats  # [PRESENT or FOUND, sample, n - lowest]
+    lowest: Ints  # [sample]
+    present: Floats  # [sample, n - lowest]
+    found: Floats
     arrival_rates: Floats
-    counts: Floats  # for each sample, and last for the end
-    means: Floats
+    counts: Floats  # [sample, count], and a last row for the end
+    means: Floats  # [gap between edges]
     variances: Floats
-    final: Floats
+    final: Floats  # [phase, n - final_lowest]
     final_lowest: int
-    has_phases: bool
 
 
 @kernel
-def listed_moves(orders: Ints, d0: Floats, d1: Floats) -> tuple[Ints, Ints, Floats]:
-    """The `first`, `moves` and `weights` of a `Drive`, from stacks of matrices that one curve scales."""
-    first = np.zeros(len(orders) + 1, np.int64)
-    moves, weights, count = np.empty((2 * d0.size, 4), np.int64), np.empty(2 * d0.size), 0
+def listed_moves(orders: Ints, d0: Floats, d1: Floats) -> tuple[Ints, Records]:
+    """The `first` and `moves` of a `Drive`, from d0 and d1[piece, phase, phase], which one curve scales."""
+    first, moves, count = np.zeros(len(orders) + 1, np.int64), np.empty(2 * d0.size, MOVE), 0
     for piece in range(len(orders)):
         for i in range(orders[piece]):
             for j in range(orders[piece]):
                 for kind in range(2):
-                    weights[count] = d1[piece, i, j] if kind == ARRIVAL else d0[piece, i, j]
-                    if weights[count] > 0:
-                        moves[count, ORIGIN], moves[count, TARGET] = i, j
-                        moves[count, KIND], moves[count, CURVE] = kind, FIRST_SOURCE_CURVE
-                        count += 1
+                    move = moves[count]
+                    move.origin, move.target, move.kind, move.curve = i, j, kind, FIRST_SOURCE_CURVE
+                    move.weight = d1[piece, i, j] if kind == ARRIVAL else d0[piece, i, j]
+                    count += move.weight > 0
         first[piece + 1] = count
-    return first, moves, weights
+    return first, moves
 
 
 @kernel
 def run_node(
     table: CurveTable, drive: Drive, plan: Plan, control: Control, state: Floats, lowest: int, resumes: bool
 ) -> Run:
-    """`state[phase, n - lowest]` is the start. Unless it `resumes` the same arrivals, its phases are redrawn."""
-    samples, edges = plan.samples, plan.edges
-    lows, bands = np.zeros(len(samples), np.int64), np.zeros((2, len(samples), 16))
-    arrival_rates, counts = np.zeros(len(samples)), np.zeros((len(samples) + 1, COUNTS))
+    """Integrate the equations of `generator.py` through each piece of the drive, stopping at knots and samples.
+
+    `state[phase, n - lowest]` is the start. Unless it `resumes` the same arrivals, its phases are redrawn.
+    """
+    samples, edges, place = plan.samples, plan.edges, plan.place
+    present, found = np.zeros((len(samples), _FIRST_WIDTH)), np.zeros((len(samples), _FIRST_WIDTH))
+    lows, rates, counts = np.zeros(len(samples), np.int64), np.zeros(len(samples)), np.zeros((len(samples) + 1, COUNTS))
     means, variances = np.zeros(len(edges) - 1), np.zeros(len(edges) - 1)
-    t, edge, sample, variance, widest, most_phases = edges[0], 0, 0, 0.0, 1, 1
+    place.t, sample, widest = edges[0], 0, 1
     for piece in range(len(drive.orders)):
-        phases, first, last = drive.orders[piece], drive.first[piece], drive.first[piece + 1]
-        is_last, most_phases = (
-            piece == len(drive.orders) - 1 or drive.starts[piece + 1] >= edges[-1],
-            max(most_phases, phases),
-        )
+        phases, moves = drive.orders[piece], drive.moves[drive.first[piece] : drive.first[piece + 1]]
+        is_last = piece == len(drive.orders) - 1 or drive.starts[piece + 1] >= edges[-1]
         end = edges[-1] if is_last else drive.starts[piece + 1]
-        chain = build_chain(
-            table, phases, drive.moves[first:last], drive.weights[first:last], plan.counted, plan.leaving, plan.leaving
-        )
-        layers = 1 if piece == 0 or plan.counted == COUNT_NOTHING else 2
+        chain = build_chain(table, phases, moves, plan.counted, plan.leaving, plan.leaving)
         if piece > 0 or not resumes:
+            layers = 1 if piece == 0 or plan.counted == COUNT_NOTHING else 2
             state = _recoupled(state, layers, drive.initial[piece], phases)
-        band = new_band(state, chain.rows, lowest, plan.capacity)
-        is_smooth = False  # whether the last step says how long the next may be
-        while (t < end or is_last) and control.figures[STATUS] == FINE:
-            knot = begin_interval(chain, band, t)
-            while sample < len(samples) and samples[sample] <= t:
-                widest = max(widest, band.width)
-                bands = widened(bands, widest)
-                lows[sample], arrival_rates[sample] = band.lowest, _record(chain, band, t, bands, sample)
+        band, place.is_smooth = new_band(state, len(chain.rows), lowest, plan.capacity), False
+        while (place.t < end or is_last) and control.pace.status == FINE:
+            knot = begin_interval(chain, band, place.t)
+            while sample < len(samples) and samples[sample] <= place.t:
+                widest, lows[sample] = max(widest, band.width), band.lowest
+                present, found = _widened(present, widest), _widened(found, widest)
+                rates[sample] = read_distributions(chain, band, place.t, present[sample], found[sample])
                 for column in range(COUNTS):
                     counts[sample, column] = counts[-1, column]
                 sample += 1
-            if t >= end:
+            if place.t >= end:
                 break
-            stop = min(knot, end, samples[sample] if sample < len(samples) else end)
-            # Where FMIs are much shorter than a step, step over some, and interpolate their moments.
-            skipped = 0
-            while (
-                is_smooth
-                and plan.counted == COUNT_DEPARTURES
-                and t == edges[edge]
-                and not plan.restarts[edge + skipped + 1]
-                and edges[edge + skipped + 2] <= min(stop * (1 + INSTANT), knot, end, t + control.figures[REACH])
-            ):
-                skipped += 1
-            stop = edges[edge + skipped + 1] if skipped else min(stop, edges[edge + 1])
-            slopes = _count_slopes(chain, band, t) if skipped else (0.0, 0.0)
-            band = advance(chain, band, control, t, stop, 0 * lowest, plan.capacity)
-            _add_counts(chain, band, control, plan.capacity, counts[-1])
-            mean, covered = _recentre(chain, band), 0.0
-            rise = control.figures[VARIANCE] + mean - mean * mean
-            end_slopes = _count_slopes(chain, band, stop) if skipped else (0.0, 0.0)
-            for _ in range(skipped):
-                share = (edges[edge + 1] - t) / (stop - t)
-                means[edge] = _hermite(share, mean, slopes[0] * (stop - t), end_slopes[0] * (stop - t)) - covered
-                variances[edge] = variance + _hermite(share, rise, slopes[1] * (stop - t), end_slopes[1] * (stop - t))
-                covered, edge = covered + means[edge], edge + 1
-            means[edge] += mean - covered
-            variances[edge] = variance = variance + rise
-            t, is_smooth = stop, stop < knot
-            if t >= edges[edge + 1]:
-                edge += 1
-                if plan.restarts[edge]:
-                    variance, is_smooth = 0.0, False
-                    for i in range(PAD + phases * band.stride, band.work.shape[1]):
-                        band.work[STATE, i] = 0.0
-        state, lowest = _state_of(band, phases if is_last else chain.rows), band.lowest
+            due = samples[sample] if sample < len(samples) else end
+            stop, skipped = _next_stop(plan, place, min(knot, end), due, control.pace.reach)
+            before = departure_slopes(chain, band, place.t) if skipped else (0.0, 0.0)
+            band = advance(chain, band, control, place.t, stop, EMPTY, plan.capacity)
+            add_counts(chain, band, control, plan.capacity, counts[-1])
+            mean = recentre(chain, band)
+            after = departure_slopes(chain, band, stop) if skipped else (0.0, 0.0)
+            rises = mean, control.pace.variance + mean - mean * mean
+            _note_moments(edges, place, stop, skipped, rises, before, after, means, variances)
+            _arrive(plan, place, stop, knot, band, phases)
+        state, lowest = _state_of(band, phases if is_last else len(chain.rows)), band.lowest
         if is_last:
             break
-    return Run(lows, bands[:, :, :widest], arrival_rates, counts, means, variances, state, lowest, most_phases > 1)
+    return Run(lows, present[:, :widest], found[:, :widest], rates, counts, means, variances, state, lowest)
+
+
+@leaf
+def _next_stop(plan: Plan, place: Record, latest: float, due: float, reach: float) -> tuple[float, int]:
+    """Where to integrate to, and how many edges that steps over, as pays where FMIs are much shorter than a step."""
+    edges, edge, skipped = plan.edges, place.edge, 0
+    if place.is_smooth and plan.counted == COUNT_DEPARTURES and place.t == edges[edge]:
+        limit = min(due * (1 + INSTANT), latest, place.t + reach)
+        while not plan.restarts[edge + skipped + 1] and edges[edge + skipped + 2] <= limit:
+            skipped += 1
+    return edges[edge + skipped + 1] if skipped else min(latest, due, edges[edge + 1]), skipped
+
+
+@leaf
+def _note_moments(
+    edges: Floats,
+    place: Record,
+    stop: float,
+    skipped: int,
+    rises: tuple[float, float],
+    before: tuple[float, float],
+    after: tuple[float, float],
+    means: Floats,
+    variances: Floats,
+) -> None:
+    """Share out the rises of the count's mean and variance. At edges stepped over, their slopes give a cubic."""
+    (mean, variance), length, covered = rises, stop - place.t, 0.0
+    for _ in range(skipped):
+        u = (edges[place.edge + 1] - place.t) / length
+        means[place.edge] = _hermite(u, mean, before[0] * length, after[0] * length) - covered
+        variances[place.edge] = place.variance + _hermite(u, variance, before[1] * length, after[1] * length)
+        covered += means[place.edge]
+        place.edge += 1
+    means[place.edge] += mean - covered
+    variances[place.edge] = place.variance = place.variance + variance
+
+
+@leaf
+def _arrive(plan: Plan, place: Record, stop: float, knot: float, band: Band, phases: int) -> None:
+    """Move on to `stop`, and there start the count anew if the plan says so."""
+    place.t, place.is_smooth = stop, stop < knot
+    if stop >= plan.edges[place.edge + 1]:
+        place.edge += 1
+        if plan.restarts[place.edge]:
+            place.variance, place.is_smooth = 0.0, False
+            for i in range(PAD + phases * band.stride, band.work.shape[1]):
+                band.work[STATE, i] = 0.0
+
+
+@leaf
+def _hermite(u: float, rise: float, first_slope: float, last_slope: float) -> float:
+    """The cubic on [0, 1] that starts at 0, with this rise and these slopes at its ends."""
+    return u * (rise + (1 - u) * ((1 - u) * (first_slope - rise) + u * (rise - last_slope)))
 
 
 @helper
-def widened(bands: Floats, width: int) -> Floats:
-    """`bands`, with its last axis at least `width` long."""
-    if width <= bands.shape[2]:
+def _widened(bands: Floats, width: int) -> Floats:
+    if width <= bands.shape[1]:
         return bands
-    wider = np.zeros((bands.shape[0], bands.shape[1], width + width // 4))
-    for i in range(bands.shape[0]):
-        for j in range(bands.shape[1]):
-            for n in range(bands.shape[2]):
-                wider[i, j, n] = bands[i, j, n]
+    wider = np.zeros((len(bands), width + width // 4))
+    for sample in range(len(bands)):
+        for n in range(bands.shape[1]):
+            wider[sample, n] = bands[sample, n]
     return wider
 
 
@@ -201,78 +217,3 @@ def _recoupled(state: Floats, layers: int, initial: Floats, phases: int) -> Floa
                     after[layer * phases + new, n] += share * state[layer * before + old, n]
         low += max(mass, 0.0)
     return after
-
-
-@leaf
-def _record(chain: Chain, band: Band, t: float, bands: Floats, sample: int) -> float:
-    """Store the distribution now and as arrivals find it, and return the arrival rate."""
-    set_time(chain, band, t)
-    for row in range(chain.phases):
-        rate = 0.0
-        for move in range(len(chain.moves)):
-            if chain.moves[move, ORIGIN] == row and chain.moves[move, KIND] == ARRIVAL and chain.moves[move, DRAINS]:
-                rate += chain.rates[move]
-        for n in range(band.width):
-            p = max(band.work[STATE, at(PAD + row * band.stride + n)], 0.0)
-            bands[PRESENT, sample, n] += p
-            bands[FOUND, sample, n] += rate * p
-    total = arriving = 0.0
-    for n in range(band.width):
-        total += bands[PRESENT, sample, n]
-        arriving += bands[FOUND, sample, n]
-    for n in range(band.width):
-        bands[PRESENT, sample, n] /= total
-        bands[FOUND, sample, n] = bands[FOUND, sample, n] / arriving if arriving > 0 else bands[PRESENT, sample, n]
-    return arriving
-
-
-@leaf
-def _add_counts(chain: Chain, band: Band, control: Control, capacity: int, counts: Floats) -> None:
-    busy = waiting = 0.0
-    for row in range(chain.phases):
-        here, time = PAD + row * band.stride, 0.0
-        for n in range(band.stride):
-            occupancy = band.work[OCCUPANCY, at(here + n)]
-            time += occupancy
-            busy += band.levels[BUSY, n] * occupancy
-            waiting += band.levels[WAITING, n] * occupancy
-        chain.drain[row] = time  # free as scratch until the next interval begins
-    is_full = band.lowest + band.width - 1 == capacity
-    for move in range(chain.first[2 * chain.phases]):
-        if chain.moves[move, KIND] == ARRIVAL:
-            row, rate = chain.moves[move, ORIGIN], chain.weights[move] * control.averages[chain.moves[move, CURVE]]
-            counts[ARRIVED] += rate * chain.drain[row]
-            counts[LOST] += rate * is_full * band.work[OCCUPANCY, PAD + row * band.stride + band.width - 1]
-    counts[SERVED] += control.averages[SERVICE] * busy
-    counts[ABANDONED] += control.averages[ABANDONMENT] * waiting
-    counts[PRESENT_TIME] += busy + waiting
-    counts[BUSY_TIME] += busy
-
-
-@leaf
-def _count_slopes(chain: Chain, band: Band, t: float) -> tuple[float, float]:
-    """How fast the mean and the variance of the number of departures grow."""
-    set_time(chain, band, t)
-    busy = 0.0
-    for row in range(chain.phases):
-        for n in range(band.stride):
-            busy += band.levels[BUSY, n] * band.work[STATE, at(PAD + row * band.stride + n)]
-    rate = chain.leaving * chain.values[SERVICE] * busy
-    return rate, rate + covariance_rate(chain, band, STATE)
-
-
-@leaf
-def _hermite(u: float, rise: float, first_slope: float, last_slope: float) -> float:
-    """The cubic on [0, 1] that starts at 0, with this rise and these slopes at its ends."""
-    return u * (rise + (1 - u) * ((1 - u) * (first_slope - rise) + u * (rise - last_slope)))
-
-
-@leaf
-def _recentre(chain: Chain, band: Band) -> float:
-    """Take the count's new mean out of its partial moments, and return it."""
-    size, mean = (chain.rows - chain.phases) * band.stride, 0.0
-    for i in range(size):
-        mean += band.work[STATE, at(PAD + size + i)]
-    for i in range(size):
-        band.work[STATE, at(PAD + size + i)] -= mean * band.work[STATE, at(PAD + i)]
-    return mean

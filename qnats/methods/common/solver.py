@@ -9,8 +9,9 @@ from qnats.contract.parts import NodeSolution, NodeTask, Solver
 from qnats.contract.process import FittedProcess
 from qnats.curves.piecewise import Curve
 from qnats.kernels.chain.advance import check_status, new_control
-from qnats.kernels.chain.generator import COUNT_ARRIVALS, COUNT_DEPARTURES, COUNT_NOTHING, CURVE
-from qnats.kernels.chain.run import FOUND, PRESENT, Drive, Plan, Run, listed_moves, run_node
+from qnats.kernels.chain.generator import COUNT_ARRIVALS, COUNT_DEPARTURES, COUNT_NOTHING, MOVE
+from qnats.kernels.chain.run import PLACE, Drive, Plan, Run, listed_moves, run_node
+from qnats.kernels.compile import records
 from qnats.kernels.counts import COUNTS
 from qnats.kernels.lookup import FIRST_SOURCE_CURVE, pack_curves
 from qnats.queues.source import Source
@@ -42,8 +43,9 @@ class MomentEquations(Solver):
         counted = COUNT_DEPARTURES if task.needs_departures else COUNT_NOTHING
         plan = _plan(task.times, task.cuts, task.samples, counted, 1 - station.self_loop, station.capacity)
         run = _run(station.curves[:FIRST_SOURCE_CURVE], task.arrivals, plan, state, not (is_fitted or state.is_fitted))
-        present = Distribution(run.lowest, run.bands[PRESENT].copy())
-        found = Distribution(run.lowest, run.bands[FOUND].copy()) if run.has_phases else present
+        phases = task.arrivals.phases if isinstance(task.arrivals, Source) else task.arrivals.orders.max()
+        present = Distribution(run.lowest, run.present.copy())
+        found = Distribution(run.lowest, run.found.copy()) if phases > 1 else present
         counts = run.counts + state.counts
         return NodeSolution(
             NodeTrace(present, found, run.arrival_rates, counts[:-1]),
@@ -72,21 +74,29 @@ def arrival_moments(arrivals: Source | FittedProcess, times: Floats, cuts: Ints)
 def _plan(times: Floats, cuts: Ints, samples: Floats, counted: int, leaving: float, capacity: int) -> Plan:
     restarts = np.zeros(len(times), bool)
     restarts[cuts] = True
-    return Plan(np.ascontiguousarray(times), restarts, np.ascontiguousarray(samples), counted, float(leaving), capacity)
+    return Plan(
+        np.ascontiguousarray(times),
+        restarts,
+        np.ascontiguousarray(samples),
+        counted,
+        float(leaving),
+        capacity,
+        np.zeros(1, PLACE)[0],
+    )
 
 
 def _run(curves: tuple[Curve, ...], arrivals: Source | FittedProcess, plan: Plan, state: _State, resumes: bool) -> Run:
     if isinstance(arrivals, Source):
-        moves = arrivals.moves.copy()
-        moves[:, CURVE] += FIRST_SOURCE_CURVE
+        left, entered, arrives, curve = arrivals.moves.T
+        moves = records(MOVE, left, entered, arrives, FIRST_SOURCE_CURVE + curve, arrivals.weights)
         piece = plan.edges[:1], np.array([arrivals.phases]), arrivals.initial[None], np.array([0, len(moves)])
-        drive, curves = Drive(*piece, moves, arrivals.weights), curves + arrivals.curves
+        drive, curves = Drive(*piece, moves), curves + arrivals.curves
     else:
         listed = listed_moves(arrivals.orders, arrivals.d0, arrivals.d1)
         drive, curves = Drive(arrivals.edges, arrivals.orders, arrivals.initial, *listed), (*curves, arrivals.speed)
     control = new_control(len(curves)) if isinstance(arrivals, Source) else new_control(len(curves), _FITTED_TOLERANCE)
     run = run_node(pack_curves(curves), drive, plan, control, state.probabilities, state.lowest, resumes)
-    check_status(control.figures)
+    check_status(control)
     return run
 
 

@@ -13,7 +13,7 @@ from qnats.errors import TooLargeError
 from qnats.kernels.stepping import STAGES
 from qnats.methods.common.coupling import coupling_warnings
 from qnats.methods.common.joint import Progress, explicit_steps, likely_levels, solve_parts
-from qnats.methods.covariance.features import MOST_RAMPS
+from qnats.methods.covariance.layout import MOST_RAMPS
 from qnats.methods.covariance.system import System
 from qnats.queues.graph import subnetwork
 from qnats.results.trace import NodeTrace

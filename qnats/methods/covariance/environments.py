@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qnats.arrays import Floats, Ints
+from qnats.arrays import Floats, Records
 from qnats.kernels.lookup import FIRST_SOURCE_CURVE
 from qnats.kernels.packed import PackedNetwork
+from qnats.methods.covariance.layout import MOST_PHASE_FEATURES, SWITCH
 from qnats.queues.source import Source, long_run_counts
 from qnats.queues.station import Station
 
@@ -19,8 +20,7 @@ _BURSTY = 1.2  # variance over mean, above which conditioning pays
 class Sources:
     conditioned: tuple[int, ...]
     shares: Floats  # of the environments at t = 0
-    switches: Ints
-    switch_weights: Floats
+    switches: Records
     features: list[Floats]  # for each node, [phase, feature]; one phase and no feature if it is conditioned on
 
 
@@ -36,14 +36,15 @@ def plan_sources(stations: Sequence[Station], network: PackedNetwork, times: Flo
             conditioned.append(node)
             orders.append(stations[node].source.phases)
     environments = {phases: index for index, phases in enumerate(itertools.product(*map(range, orders)))}
-    switches, weights = [], []
+    switches = []
     for (phases, index), (place, node) in itertools.product(environments.items(), enumerate(conditioned)):
         source = stations[node].source
         for (left, entered, arrives, curve), weight in zip(source.moves.tolist(), source.weights, strict=True):
             if left == phases[place]:
                 after = environments[(*phases[:place], entered, *phases[place + 1 :])]
-                switches.append((index, after, arrives, network.curves[node] + FIRST_SOURCE_CURVE + curve, node))
-                weights.append(weight)
+                switches.append(
+                    (index, after, arrives, network.curves[node] + FIRST_SOURCE_CURVE + curve, node, weight)
+                )
     return Sources(
         tuple(conditioned),
         np.array(
@@ -52,8 +53,7 @@ def plan_sources(stations: Sequence[Station], network: PackedNetwork, times: Flo
                 for each in environments
             ]
         ),
-        np.array(switches, np.int64).reshape(-1, 5),
-        np.array(weights, float),
+        np.array(switches, SWITCH),
         [
             profiles[node][2] if node in profiles and node not in conditioned else np.zeros((1, 0))
             for node in range(len(stations))
@@ -65,6 +65,6 @@ def _profile(source: Source, times: Floats) -> tuple[float, float, Floats]:
     """A source's rate and dispersion at its busiest, and features of its phase."""
     rate, dispersion, excess = long_run_counts(*source.matrices(times[np.argmax(source.settled_rate(times))]))
     # Downstream nodes feel a phase through the arrivals that it promises, so that one feature does most of the work.
-    if source.rate is None and source.phases <= 4:
+    if source.rate is None and source.phases <= MOST_PHASE_FEATURES + 1:
         return rate, dispersion, np.eye(source.phases)[:, 1:]
     return rate, dispersion, (excess / max(np.ptp(excess), 1e-9))[:, None]

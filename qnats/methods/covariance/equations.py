@@ -1,67 +1,72 @@
-"""The right-hand sides: of each node's probabilities, of the covariances, and of moves between environments.
+"""The right-hand sides of docs/covariance.md: of each node's probabilities, of C, and of moves between environments.
 
 Each function adds h times its terms to `out`, so that together they take one Euler step.
 """
 
-from qnats.arrays import Floats
+from qnats.arrays import Floats, Record
 from qnats.kernels.compile import at, leaf
 from qnats.kernels.counts import ABANDONED, ARRIVED, BUSY_TIME, COUNTS, LOST, PRESENT_TIME, SERVED
-from qnats.kernels.lookup import ABANDONMENT, SERVERS, SERVICE
 from qnats.kernels.packed import PackedNetwork
-from qnats.methods.covariance import layout as ids
 from qnats.methods.covariance.layout import Layout, Scratch
-from qnats.methods.covariance.projection import move_rate, ramp_levels
+from qnats.methods.covariance.projection import move_rate, moves_from, ramp_levels
+
+
+@leaf
+def routed_rate(
+    network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats, environment: int, index: int
+) -> float:
+    """Return λ_i = Σ_k r_ki out_k, and fill `flux` with Σ_k r_ki v_kᵀ C_k·."""
+    inward, total, flux, rate = network.inward, layout.size, scratch.flux, 0.0
+    matrix = layout.matrix_start + environment * total * total
+    for column in range(total):
+        flux[column] = 0.0
+    for route in range(inward.first[index], inward.first[index + 1]):
+        feeder, share = layout.nodes[inward.nodes[route]], inward.shares[route]
+        rate += share * scratch.projections[environment, inward.nodes[route]].outflow
+        for k in range(feeder.feature, feeder.feature + feeder.features):
+            weight, origin = share * scratch.features[environment, k].service_slope, matrix + k * total
+            for column in range(total):
+                flux[column] += weight * y[at(origin + column)]
+    return rate
 
 
 @leaf
 def covariance_rows(
-    network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats, environment: int, node: int
-) -> float:
-    """Fill the node's rows of X, and row[0] with the covariance of its routed arrival rate. Returns its mean."""
-    nodes, inward, total = layout.nodes, network.inward, layout.size
-    first, size = nodes[node, ids.FEATURE], nodes[node, ids.FEATURES]
-    matrix = layout.matrix_start + environment * total * total
-    vectors, matrices, half, flux = (
-        scratch.vectors,
-        scratch.matrices[environment],
+    network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats, environment: int, index: int, rate: float
+) -> None:
+    """Fill the node's rows of X: X_ij = A_i C_ij + b_i flux_j + r_ji (b_i g_j + M_i C_ij H_j)."""
+    inward, total, local = network.inward, layout.size, scratch.local
+    first, size = layout.nodes[index].feature, layout.nodes[index].features
+    rows = y[layout.matrix_start + (environment * total + first) * total :]
+    own, features, half = (
+        scratch.projections[environment, index],
+        scratch.features[environment],
         scratch.half[environment],
-        scratch.row[0],
     )
-    rate = 0.0
-    for column in range(total):
-        flux[column] = 0.0
-    for route in range(inward.first[node], inward.first[node + 1]):
-        feeder = inward.nodes[route]
-        rate += inward.shares[route] * scratch.outflow[environment, feeder]
-        for k in range(nodes[feeder, ids.FEATURE], nodes[feeder, ids.FEATURE] + nodes[feeder, ids.FEATURES]):
-            weight, origin = inward.shares[route] * vectors[ids.SERVICE_SLOPE, environment, k], matrix + k * total
-            for column in range(total):
-                flux[column] += weight * y[at(origin + column)]
-    drift = scratch.small[0]
     for j in range(size):
         for k in range(size):
-            drift[j, k] = matrices[node, ids.DRIFT, j, k] + rate * matrices[node, ids.ARRIVAL_MAP, j, k]
-        gain = vectors[ids.ARRIVAL_GAIN, environment, first + j]
+            local.drift[j, k] = own.drift[j, k] + rate * own.arrival_map[j, k]
+        gain = features[first + j].arrival_gain
         for column in range(total):
-            half[at(first + j), column] = gain * flux[column]
-    _add_product(drift, size, y[matrix + first * total :], half[first:], 1.0)
-    for route in range(inward.first[node], inward.first[node + 1]):
+            half[at(first + j), column] = gain * scratch.flux[column]
+    _add_product(local.drift, size, rows, half[first:], 1.0)
+    for route in range(inward.first[index], inward.first[index + 1]):
         # A customer who leaves the feeder and arrives here changes both nodes at once.
         feeder, share = inward.nodes[route], inward.shares[route]
-        start, count, mapped = nodes[feeder, ids.FEATURE], nodes[feeder, ids.FEATURES], scratch.row[1]
+        start, count = layout.nodes[feeder].feature, layout.nodes[feeder].features
+        departure_map = scratch.projections[environment, feeder].departure_map
         for j in range(size):
             for k in range(count):
                 value = 0.0
                 for i in range(size):
-                    value += matrices[node, ids.ARRIVAL_MAP, j, i] * y[at(matrix + (first + i) * total + start + k)]
-                mapped[k] = value
-            gain = scratch.shares[environment] * vectors[ids.ARRIVAL_GAIN, environment, first + j]
+                    value += own.arrival_map[j, i] * rows[at(i * total + start + k)]
+                local.mapped[k] = value
+            gain = scratch.shares[environment] * features[first + j].arrival_gain
             for k in range(count):
-                value = gain * vectors[ids.DEPARTURE_BIAS, environment, at(start + k)]
+                value = gain * features[at(start + k)].departure_bias
                 for i in range(count):
-                    value += mapped[i] * matrices[feeder, ids.DEPARTURE_MAP, i, k]
+                    value += local.mapped[i] * departure_map[i, k]
                 half[at(first + j), at(start + k)] += share * value
-    return rate
 
 
 @leaf
@@ -80,38 +85,34 @@ def _add_product(small: Floats, size: int, rows: Floats, out: Floats, weight: fl
 
 @leaf
 def routed_flow(
-    network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats, environment: int, node: int, rate: float
+    network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats, environment: int, index: int, rate: float
 ) -> float:
-    """Fill the node's `flow` with routed arrivals by the state they find, and return their highest rate.
+    """Fill the node's `flow` with w_i, the routed arrivals by the state they find, and return their highest rate.
 
     The closure makes that rate linear in the features. Keeping it between zero and what the feeders could
     deliver, and the total as it is, keeps probabilities from going negative and conserves customers.
     """
-    nodes, flow, slopes = layout.nodes, scratch.flow, scratch.row[1]
-    first, size, ramps = nodes[node, ids.FEATURE], nodes[node, ids.FEATURES], nodes[node, ids.RAMPS]
-    width, phases, share = nodes[node, ids.WIDTH], nodes[node, ids.PHASES], scratch.shares[environment]
+    node, flow, slopes, share = layout.nodes[index], scratch.flow, scratch.local.slopes, scratch.shares[environment]
+    inverse, width = scratch.projections[environment, index].inverse_gram, node.width
     base, most, total, highest = rate, 0.0, 0.0, 0.0
-    for j in range(size):
+    for j in range(node.features):
         slope = 0.0
-        for k in range(size):
-            slope += scratch.matrices[environment, node, ids.INVERSE_GRAM, j, k] * scratch.row[0, first + k]
+        for k in range(node.features):
+            slope += inverse[j, k] * scratch.flux[node.feature + k]
         slopes[j] = slope / max(share, 1e-30)
-        base -= slopes[j] * scratch.vectors[ids.MEAN, environment, first + j]
-    for route in range(network.inward.first[node], network.inward.first[node + 1]):
-        feeder = network.inward.nodes[route]
-        busy = min(
-            scratch.values[network.curves[feeder] + SERVERS], nodes[feeder, ids.LOWEST] + nodes[feeder, ids.WIDTH] - 1.0
-        )
-        most += network.inward.shares[route] * busy * scratch.values[network.curves[feeder] + SERVICE]
-    start_cell = nodes[node, ids.CELL] + environment * phases * width
-    for phase in range(phases):
-        cell, level = start_cell + phase * width, base
-        for f in range(ramps, size):
-            level += slopes[f] * layout.phase_features[network.first_phase[node] + phase, f - ramps]
-        for ramp in range(ramps):
-            start, end = ramp_levels(layout, node, ramp)
-            slope = slopes[ramp] / (layout.knots[node, ramp + 1] - layout.knots[node, ramp])
-            origin = level + slope * (nodes[node, ids.LOWEST] - layout.knots[node, ramp])
+        base -= slopes[j] * scratch.features[environment, node.feature + j].average
+    for route in range(network.inward.first[index], network.inward.first[index + 1]):
+        feeder = layout.nodes[network.inward.nodes[route]]
+        most += network.inward.shares[route] * min(feeder.servers, feeder.lowest + feeder.width - 1.0) * feeder.mu
+    first_cell = node.cell + environment * node.phases * width
+    for phase in range(node.phases):
+        cell, level = first_cell + phase * width, base
+        for f in range(node.ramps, node.features):
+            level += slopes[f] * layout.phase_features[network.first_phase[index] + phase, f - node.ramps]
+        for ramp in range(node.ramps):
+            start, end = ramp_levels(node, ramp)
+            slope = slopes[ramp] / (node.knots[ramp + 1] - node.knots[ramp])
+            origin = level + slope * (node.lowest - node.knots[ramp])
             for n in range(start, end):
                 flow[at(cell + n)] = part = max(y[at(cell + n)], 0.0) * min(max(origin + slope * n, 1e-6 * rate), most)
                 total += part
@@ -120,35 +121,21 @@ def routed_flow(
             level += slopes[ramp]
     scale = rate * max(share, 0.0) / total if total > 0 else 0.0
     if total > 0.01 * share * most:  # a trickle says nothing
-        scratch.clamped[node] = max(scratch.clamped[node], share * abs(scale - 1))
-    for i in range(phases * width):
-        flow[at(start_cell + i)] *= scale
+        node.clamped = max(node.clamped, share * abs(scale - 1))
+    for i in range(node.phases * width):
+        flow[at(first_cell + i)] *= scale
     return min(highest, most) * scale
 
 
 @leaf
-def own_moves(
-    network: PackedNetwork,
-    layout: Layout,
-    scratch: Scratch,
-    y: Floats,
-    out: Floats,
-    h: float,
-    environment: int,
-    node: int,
+def level_moves(
+    layout: Layout, flow: Floats, y: Floats, out: Floats, h: float, environment: int, index: int, leaving: float
 ) -> float:
-    """Routed arrivals, departures and the node's own source. Returns the highest rate of the last two."""
-    nodes, flow, curves = layout.nodes, scratch.flow, network.curves[node]
-    servers, mu, theta = (
-        scratch.values[curves + SERVERS],
-        scratch.values[curves + SERVICE],
-        scratch.values[curves + ABANDONMENT],
-    )
-    lowest, width, phases = nodes[node, ids.LOWEST], nodes[node, ids.WIDTH], nodes[node, ids.PHASES]
-    leave, start = mu * (1 - network.self_loop[node]), nodes[node, ids.CELL] + environment * phases * width
-    busy = waiting = drain = 0.0
-    for phase in range(phases):
-        cell, rise, fall = start + phase * width, 0.0, 0.0
+    """w_i B_i and the departures in p_i L_i, and their counts. Returns the highest rate of departures."""
+    node, busy, waiting = layout.nodes[index], 0.0, 0.0
+    lowest, width, servers, leave, theta = node.lowest, node.width, node.servers, node.mu * leaving, node.theta
+    for phase in range(node.phases):
+        cell, rise, fall = node.cell + (environment * node.phases + phase) * width, 0.0, 0.0
         for n in range(width):
             level, p = float(lowest + n), y[at(cell + n)]
             serving = p * min(level, servers)
@@ -159,20 +146,37 @@ def own_moves(
                 out[at(cell + n - 1)] += fall - rise
                 out[at(cell + n)] += rise - fall
             rise = h * flow[at(cell + n)]
-    for phase in range(0 if nodes[node, ids.IS_CONDITIONED] else phases):
-        index, rate = network.first_phase[node] + phase, 0.0
-        for move in range(network.first_move[index], network.first_move[index + 1]):
-            speed, target = move_rate(network, scratch, node, move), start + network.moves[move, ids.ENTERED] * width
-            _transfer(y, out, flow, start + phase * width, target, width, network.moves[move, ids.ARRIVES], speed, h)
-            rate += speed
-        drain = max(drain, rate)
-    counts = layout.counts_start + node * COUNTS
-    out[counts + SERVED] += h * mu * busy
+    counts, top = layout.counts_start + index * COUNTS, lowest + width - 1.0
+    out[counts + SERVED] += h * node.mu * busy
     out[counts + ABANDONED] += h * theta * waiting
     out[counts + PRESENT_TIME] += h * (busy + waiting)
     out[counts + BUSY_TIME] += h * busy
-    top = lowest + width - 1.0
-    return float(drain + leave * min(top, servers) + theta * max(top - servers, 0.0))
+    return float(leave * min(top, servers) + theta * max(top - servers, 0.0))
+
+
+@leaf
+def source_moves(
+    network: PackedNetwork,
+    scratch: Scratch,
+    node: Record,
+    y: Floats,
+    out: Floats,
+    h: float,
+    environment: int,
+    index: int,
+) -> float:
+    """The rest of p_i L_i: the node's own source, whose arrivals join `flow`. Returns its highest rate."""
+    width, start, drain = node.width, node.cell + environment * node.phases * node.width, 0.0
+    for phase in range(0 if node.is_conditioned else node.phases):
+        rate = 0.0
+        for number in moves_from(network, index, phase):
+            speed, move = move_rate(network, scratch.values, index, number), network.moves[number]
+            _transfer(
+                y, out, scratch.flow, start + phase * width, start + move.entered * width, width, move.arrives, speed, h
+            )
+            rate += speed
+        drain = max(drain, rate)
+    return drain
 
 
 @leaf
@@ -190,45 +194,25 @@ def _transfer(
 
 
 @leaf
-def switch(layout: Layout, scratch: Scratch, y: Floats, out: Floats, h: float, move: int) -> float:
+def switch(layout: Layout, scratch: Scratch, y: Floats, out: Floats, h: float, move: Record) -> float:
     """One move of the environment: the law of total covariance, after the arrival that the move may bring."""
-    nodes, total, source = layout.nodes, layout.size, layout.switches[move, ids.NODE]
-    left, entered, arrives = (
-        layout.switches[move, ids.LEFT],
-        layout.switches[move, ids.ENTERED],
-        layout.switches[move, ids.ARRIVES],
-    )
-    rate = layout.switch_weights[move] * scratch.values[layout.switches[move, ids.CURVE]]
-    for node in range(len(nodes)):
-        if node == source or left != entered:
-            cell, cells = nodes[node, ids.CELL], nodes[node, ids.PHASES] * nodes[node, ids.WIDTH]
-            _transfer(
-                y,
-                out,
-                scratch.flow,
-                cell + left * cells,
-                cell + entered * cells,
-                cells,
-                arrives * (node == source),
-                rate,
-                h,
-            )
-    first, size = nodes[source, ids.FEATURE], nodes[source, ids.FEATURES]
+    total, left, entered, rate = layout.size, move.left, move.entered, move.weight * scratch.values[move.curve]
+    for index in range(len(layout.nodes)):
+        if index == move.node or left != entered:
+            cell, cells = layout.nodes[index].cell, layout.nodes[index].phases * layout.nodes[index].width
+            arrives = move.arrives * (index == move.node)
+            _transfer(y, out, scratch.flow, cell + left * cells, cell + entered * cells, cells, arrives, rate, h)
+    first, size = layout.nodes[move.node].feature, layout.nodes[move.node].features
     origin, target = layout.matrix_start + left * total * total, layout.matrix_start + entered * total * total
-    if arrives:
-        _add_product(
-            scratch.matrices[left, source, ids.ARRIVAL_MAP],
-            size,
-            y[origin + first * total :],
-            scratch.half[entered, first:],
-            rate,
-        )
+    if move.arrives:
+        arrival_map = scratch.projections[left, move.node].arrival_map
+        _add_product(arrival_map, size, y[origin + first * total :], scratch.half[entered, first:], rate)
     if left != entered:
-        gap = scratch.row[0]
+        gap = scratch.gap
         for k in range(total):
-            gap[k] = scratch.vectors[ids.MEAN, left, k] - scratch.vectors[ids.MEAN, entered, k]
-        for k in range(first, first + size * arrives):
-            gap[k] += scratch.vectors[ids.ARRIVAL_GAIN, left, k]
+            gap[k] = scratch.features[left, k].average - scratch.features[entered, k].average
+        for k in range(first, first + size * move.arrives):
+            gap[k] += scratch.features[left, k].arrival_gain
         for j in range(total):
             weight = h * rate * scratch.shares[left] * gap[j]
             for k in range(total):
@@ -239,25 +223,28 @@ def switch(layout: Layout, scratch: Scratch, y: Floats, out: Floats, h: float, m
 
 
 @leaf
-def finish(network: PackedNetwork, layout: Layout, scratch: Scratch, out: Floats, h: float) -> None:
-    """C' = X + Xᵀ between different nodes; and count the arrivals."""
-    nodes, total = layout.nodes, layout.size
-    for node in range(len(nodes)):
-        first, end = nodes[node, ids.FEATURE], nodes[node, ids.FEATURE] + nodes[node, ids.FEATURES]
-        for environment in range(layout.environments):
-            matrix, half = layout.matrix_start + environment * total * total, scratch.half[environment]
-            for k in range(first):
-                for j in range(first, end):
-                    i = at(matrix + k * total + j)
-                    out[i] = out[at(matrix + j * total + k)] = out[i] + h * (half[at(j), k] + half[k, at(j)])
+def add_symmetric(layout: Layout, half: Floats, out: Floats, h: float, environment: int) -> None:
+    """C′ = X + Xᵀ between different nodes. A node's own block stays zero."""
+    total = layout.size
+    matrix = layout.matrix_start + environment * total * total
+    for node in layout.nodes:
+        first, end = node.feature, node.feature + node.features
+        for k in range(first):
             for j in range(first, end):
-                for k in range(first, end):
-                    out[at(matrix + j * total + k)] = 0.0
-        cell, width, arrived, lost = nodes[node, ids.CELL], nodes[node, ids.WIDTH], 0.0, 0.0
-        for i in range(layout.environments * nodes[node, ids.PHASES] * width):
-            arrived += scratch.flow[at(cell + i)]
-        if nodes[node, ids.LOWEST] + width - 1 == network.capacity[node]:
-            for row in range(layout.environments * nodes[node, ids.PHASES]):
-                lost += scratch.flow[cell + row * width + width - 1]
-        out[layout.counts_start + node * COUNTS + ARRIVED] += h * arrived
-        out[layout.counts_start + node * COUNTS + LOST] += h * lost
+                i = at(matrix + k * total + j)
+                out[i] = out[at(matrix + j * total + k)] = out[i] + h * (half[at(j), k] + half[k, at(j)])
+        for j in range(first, end):
+            for k in range(first, end):
+                out[at(matrix + j * total + k)] = 0.0
+
+
+@leaf
+def count_arrivals(layout: Layout, flow: Floats, out: Floats, h: float, index: int, capacity: int) -> None:
+    node, arrived, lost = layout.nodes[index], 0.0, 0.0
+    cell, width, rows = node.cell, node.width, layout.environments * node.phases
+    for i in range(rows * width):
+        arrived += flow[at(cell + i)]
+    for row in range(rows if node.lowest + width - 1 == capacity else 0):
+        lost += flow[cell + row * width + width - 1]
+    out[layout.counts_start + index * COUNTS + ARRIVED] += h * arrived
+    out[layout.counts_start + index * COUNTS + LOST] += h * lost

@@ -3,9 +3,7 @@
 import numpy as np
 
 from qnats.arrays import Floats
-from qnats.methods.covariance.projection import RIDGE
-
-MOST_RAMPS = 6  # more hardly help: what remains is the neglect of third cumulants
+from qnats.methods.covariance.layout import MOST_RAMPS, RIDGE
 
 _QUANTILES = (0.5, 0.85, 0.15, 0.97)
 

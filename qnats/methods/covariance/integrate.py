@@ -3,32 +3,34 @@
 import math
 from typing import NamedTuple
 
-from qnats.arrays import Floats
-from qnats.curves.piecewise import SCALE
+from qnats.arrays import Floats, Record
 from qnats.kernels import stepping
-from qnats.kernels.compile import at, kernel, leaf
+from qnats.kernels.compile import at, constant, flattened, kernel, leaf, record
 from qnats.kernels.counts import COUNTS
-from qnats.kernels.lookup import seek, value
+from qnats.kernels.lookup import ABANDONMENT, SERVERS, SERVICE, seek, value
 from qnats.kernels.packed import PackedNetwork
 from qnats.kernels.stepping import STATE, STRIDE, TRIAL
-from qnats.methods.covariance import layout as ids
-from qnats.methods.covariance.equations import covariance_rows, finish, own_moves, routed_flow, switch
-from qnats.methods.covariance.layout import Layout, Scratch
+from qnats.methods.covariance import equations
+from qnats.methods.covariance.layout import Layout, Scratch, Sums
 from qnats.methods.covariance.projection import project
 
 TOLERANCE = 1e-5  # of each step, in one node's total probability
 EDGE = 1e-8  # a band grows before its last level holds more than this
 
-TIME, STEP, STABLE_STEP, STEPS, SAMPLE = range(5)
 FINISHED, PAUSED, OUTGROWN, STALLED = range(4)
-SERVERS_THEN, MEAN_THEN, SPREAD_THEN = range(3)  # a node, when its knots were placed
+# The longest steps that the error and stability allow, the steps tried so far, and the next sample to record.
+CLOCK = record(t=float, accurate_step=float, stable_step=float, steps=int, sample=int)
+
+_NOT_TRIED = -1.0  # in place of a step's error
+_FIRST_CELL = constant(0)
 
 
-class Record(NamedTuple):
+class History(NamedTuple):
     samples: Floats
-    bands: Floats  # [present or found, sample, the nodes' levels side by side]; from the sample of the last call on
+    present: Floats  # [sample, the nodes' levels side by side], from the first sample of this call on
+    arriving: Floats
     counts: Floats  # [node, sample, count]
-    covariances: Floats  # [sample, node, node], off the diagonal
+    covariances: Floats  # [sample, node, node], below the diagonal
 
 
 @kernel
@@ -36,86 +38,96 @@ def integrate(
     network: PackedNetwork,
     layout: Layout,
     scratch: Scratch,
+    sums: Sums,
     work: Floats,
-    placed: Floats,
-    clock: Floats,
-    record: Record,
+    clock: Record,
+    history: History,
     until: float,
     steps: int,
 ) -> int:
-    """Take up to `steps` steps from clock[TIME], pausing at `until`. `placed` says what the knots were chosen for."""
-    samples, first_sample, probabilities = record.samples, int(clock[SAMPLE]), layout.matrix_start
+    """Take up to `steps` steps of SSPRK(10, 4) on work[vector, cell], pausing at `until`. Returns why it stopped."""
+    samples, first_sample = history.samples, clock.sample
     for _ in range(steps):
-        t, sample = clock[TIME], int(clock[SAMPLE])
-        if until <= t < samples[-1]:
+        t, is_sample = clock.t, samples[clock.sample] <= clock.t
+        if until <= t < samples[-1] or (is_sample and clock.sample - first_sample == len(history.present)):
             return PAUSED
-        stop, is_sample = seek(network.table, t, scratch.cursor), samples[sample] <= t
-        is_last = is_sample and sample == len(samples) - 1
-        if is_sample and sample - first_sample == record.bands.shape[1]:
-            return PAUSED
-        stop = t if is_last else min(stop, samples[sample + is_sample])
-        h = 0.0 if is_last else stepping.even_step(stop - t, min(clock[STEP], clock[STABLE_STEP]))
+        knot, is_last = seek(network.table, t, scratch.cursor), is_sample and clock.sample == len(samples) - 1
+        stop = t if is_last else min(knot, samples[clock.sample + is_sample])
+        h = 0.0 if is_last else stepping.even_step(stop - t, min(clock.accurate_step, clock.stable_step))
         error = 0.0
         for stage in range(stepping.STAGES):
-            row = stepping.STAGE_ROWS[stage]
-            y, out = work[row], work[row + 1]
+            row, now = stepping.STAGE_ROWS[stage], t + h * stepping.STAGE_TIMES[stage]
             stepping.copy_row(work, row + 1, row, 1.0)
-            _set_time(network, layout, scratch, y, t + h * stepping.STAGE_TIMES[stage])
-            for environment in range(layout.environments):
-                for node in range(len(layout.nodes)):
-                    project(network, layout, scratch, y, environment, node)
-            fastest = switching = 0.0
-            for environment in range(layout.environments):
-                for node in range(len(layout.nodes)):
-                    rate = covariance_rows(network, layout, scratch, y, environment, node)
-                    rate = routed_flow(network, layout, scratch, y, environment, node, rate)
-                    fastest = max(
-                        fastest, rate + own_moves(network, layout, scratch, y, out, h / STRIDE, environment, node)
-                    )
-            for move in range(len(layout.switches)):
-                switching += switch(layout, scratch, y, out, h / STRIDE, move) / layout.environments
-            finish(network, layout, scratch, out, h / STRIDE)
-            if stage == 0:
-                clock[STABLE_STEP] = stepping.STABLE / (fastest + switching + 1e-300)
+            fastest = euler_step(network, layout, scratch, sums, work[row], work[row + 1], now, h / STRIDE)
+            if stage == 0:  # only now are the flows and the fastest rate at t known
+                clock.stable_step = stepping.STABLE / (fastest + 1e-300)
                 if is_sample:
-                    _record(layout, scratch, y, record, sample, sample - first_sample)
-                    clock[SAMPLE] += 1
+                    _record_nodes(layout, scratch.flow, work[STATE], history, clock.sample, clock.sample - first_sample)
+                    _record_covariances(layout, scratch, work[STATE], history.covariances[clock.sample])
+                    clock.sample += 1
                 if is_last:
                     return FINISHED
                 if stop - t < stepping.INSTANT * stop:
-                    clock[TIME], error = stop, -1.0
-                    break
-                if h > 1.1 * clock[STABLE_STEP]:
-                    error = -1.0
+                    clock.t = stop
+                if clock.t == stop or h > 1.1 * clock.stable_step:
+                    error = _NOT_TRIED
                     break
             if stage == stepping.JUDGED_AFTER:
-                nodes = len(layout.nodes)
-                error = stepping.explicit_error(work, 0 * nodes, probabilities)
-                error += stepping.explicit_error(work, probabilities, layout.counts_start) / nodes
-                error /= TOLERANCE * math.sqrt(nodes)
-                clock[STEP] = stepping.next_step(h, clock[STEP], error, 5.0)
+                error = _error(layout, work)
+                clock.accurate_step = stepping.next_step(h, clock.accurate_step, error, 5.0)
                 if not error <= 1:
                     break
             stepping.after_euler_step(work, stage)
-        clock[STEPS] += 1
+        clock.steps += 1
         if not 0 <= error <= 1:
-            if error != -1 and h < 1e-4 * min(clock[STABLE_STEP], stop - t):
+            if error != _NOT_TRIED and h < 1e-4 * min(clock.stable_step, stop - t):
                 return STALLED
-            continue
-        if _reaches_edge(network, layout, work[TRIAL]):
+        elif _reaches_edge(network, layout, work[TRIAL]):
             return OUTGROWN
-        rest = _accept(network, layout, scratch, work, h, stop - t)
-        clock[TIME] = stop if rest else t + h
-        if _has_moved(layout, work[STATE], placed):
-            return PAUSED
+        else:
+            clock.t = stop if _accept(network, layout, scratch, work, h, stop - t) else t + h
+            if _has_moved(layout, work[STATE]):
+                return PAUSED
     return PAUSED
+
+
+@flattened
+def euler_step(
+    network: PackedNetwork, layout: Layout, scratch: Scratch, sums: Sums, y: Floats, out: Floats, t: float, h: float
+) -> float:
+    """Add h y′ to `out`, which starts as y. Returns the highest rate at which any state is left."""
+    nodes, fastest, switching = len(layout.nodes), 0.0, 0.0
+    _set_time(network, layout, scratch, y, t)
+    for environment in range(layout.environments):
+        for index in range(nodes):
+            project(network, layout, scratch, sums, y, environment, index)
+    for environment in range(layout.environments):
+        for index in range(nodes):
+            mean = equations.routed_rate(network, layout, scratch, y, environment, index)
+            equations.covariance_rows(network, layout, scratch, y, environment, index, mean)
+            rate = equations.routed_flow(network, layout, scratch, y, environment, index, mean)
+            rate += equations.level_moves(
+                layout, scratch.flow, y, out, h, environment, index, 1 - network.self_loop[index]
+            )
+            rate += equations.source_moves(network, scratch, layout.nodes[index], y, out, h, environment, index)
+            fastest = max(fastest, rate)
+    for index in range(len(layout.switches)):
+        switching += equations.switch(layout, scratch, y, out, h, layout.switches[index]) / layout.environments
+    for environment in range(layout.environments):
+        equations.add_symmetric(layout, scratch.half[environment], out, h, environment)
+    for index in range(nodes):
+        equations.count_arrivals(layout, scratch.flow, out, h, index, network.capacity[index])
+    return fastest + switching
 
 
 @leaf
 def _set_time(network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats, t: float) -> None:
     for curve in range(len(scratch.cursor)):
         scratch.values[curve] = value(network.table.pieces, scratch.cursor[curve], t)
-    cells = layout.nodes[0, ids.PHASES] * layout.nodes[0, ids.WIDTH]
+    for index in range(len(layout.nodes)):
+        node, own = layout.nodes[index], scratch.values[network.curves[index] :]
+        node.servers, node.mu, node.theta = own[SERVERS], own[SERVICE], own[ABANDONMENT]
+    cells = layout.nodes[0].phases * layout.nodes[0].width
     for environment in range(layout.environments):
         share = 0.0
         for i in range(cells):
@@ -124,11 +136,19 @@ def _set_time(network: PackedNetwork, layout: Layout, scratch: Scratch, y: Float
 
 
 @leaf
+def _error(layout: Layout, work: Floats) -> float:
+    """The share of the tolerance that the step under trial uses."""
+    nodes, error = len(layout.nodes), stepping.explicit_error(work, _FIRST_CELL, layout.matrix_start)
+    error += stepping.explicit_error(work, layout.matrix_start, layout.counts_start) / nodes
+    return error / (TOLERANCE * math.sqrt(nodes))
+
+
+@leaf
 def _accept(network: PackedNetwork, layout: Layout, scratch: Scratch, work: Floats, h: float, remaining: float) -> bool:
     """Take the step, or the rest of the interval if nothing would change in it. Say whether the interval is done."""
     is_steady, change = h < remaining, 0.0
     for curve in range(len(scratch.cursor)):
-        is_steady = is_steady and network.table.pieces[scratch.cursor[curve], SCALE] == 0
+        is_steady = is_steady and network.table.pieces[scratch.cursor[curve]].scale == 0
     for i in range(layout.counts_start if is_steady else 0):
         change += abs(work[TRIAL, i] - work[STATE, i])
     is_steady = is_steady and change * remaining / h < TOLERANCE / 10
@@ -140,35 +160,31 @@ def _accept(network: PackedNetwork, layout: Layout, scratch: Scratch, work: Floa
 
 @leaf
 def _reaches_edge(network: PackedNetwork, layout: Layout, y: Floats) -> bool:
-    for node in range(len(layout.nodes)):
-        lowest, width, cell = (
-            layout.nodes[node, ids.LOWEST],
-            layout.nodes[node, ids.WIDTH],
-            layout.nodes[node, ids.CELL],
-        )
-        bottom = top = 0.0
-        for row in range(layout.environments * layout.nodes[node, ids.PHASES]):
-            bottom, top = bottom + y[cell + row * width], top + y[cell + row * width + width - 1]
-        if (lowest > 0 and bottom > EDGE) or (lowest + width - 1 < network.capacity[node] and top > EDGE):
+    for index in range(len(layout.nodes)):
+        node, bottom, top = layout.nodes[index], 0.0, 0.0
+        for row in range(layout.environments * node.phases):
+            bottom, top = bottom + y[node.cell + row * node.width], top + y[node.cell + (row + 1) * node.width - 1]
+        if (node.lowest > 0 and bottom > EDGE) or (
+            node.lowest + node.width - 1 < network.capacity[index] and top > EDGE
+        ):
             return True
     return False
 
 
 @leaf
-def _has_moved(layout: Layout, y: Floats, placed: Floats) -> bool:
-    for node in range(len(layout.nodes)):
-        width, cell = layout.nodes[node, ids.WIDTH], layout.nodes[node, ids.CELL]
-        centre, first, second = placed[node, MEAN_THEN] - layout.nodes[node, ids.LOWEST], 0.0, 0.0
-        for row in range(layout.environments * layout.nodes[node, ids.PHASES]):
+def _has_moved(layout: Layout, y: Floats) -> bool:
+    for node in layout.nodes:
+        width, cell, centre, first, second = node.width, node.cell, node.placed_mean - node.lowest, 0.0, 0.0
+        for row in range(layout.environments * node.phases):
             for n in range(width):
                 first += y[at(cell + row * width + n)] * (n - centre)
                 second += y[at(cell + row * width + n)] * (n - centre) ** 2
-        if is_stale(first, math.sqrt(max(second - first * first, 0.0)), placed[node, SPREAD_THEN], 1.0):
+        if is_stale(first, math.sqrt(max(second - first * first, 0.0)), node.placed_spread, 1.0):
             return True
     return False
 
 
-@kernel
+@leaf
 def is_stale(shift: float, spread: float, spread_then: float, slack: float) -> bool:
     """Whether a distribution has moved, widened or narrowed too much for its knots."""
     now, then = spread + 2, spread_then + 2
@@ -176,36 +192,46 @@ def is_stale(shift: float, spread: float, spread_then: float, slack: float) -> b
 
 
 @leaf
-def _record(layout: Layout, scratch: Scratch, y: Floats, record: Record, sample: int, slot: int) -> None:
-    nodes, total, column = layout.nodes, layout.size, 0
-    for node in range(len(nodes)):
-        width, cell = nodes[node, ids.WIDTH], nodes[node, ids.CELL]
-        for row in range(layout.environments * nodes[node, ids.PHASES]):
+def _record_nodes(layout: Layout, flow: Floats, y: Floats, history: History, sample: int, slot: int) -> None:
+    column = 0
+    for index in range(len(layout.nodes)):
+        width, cell = layout.nodes[index].width, layout.nodes[index].cell
+        for row in range(layout.environments * layout.nodes[index].phases):
             for n in range(width):
-                record.bands[0, slot, at(column + n)] += y[at(cell + row * width + n)]
-                record.bands[1, slot, at(column + n)] += scratch.flow[at(cell + row * width + n)]
+                history.present[slot, at(column + n)] += y[at(cell + row * width + n)]
+                history.arriving[slot, at(column + n)] += flow[at(cell + row * width + n)]
         column += width
         for count in range(COUNTS):
-            record.counts[node, sample, count] = y[layout.counts_start + node * COUNTS + count]
-    # n is the sum of the ramps times their lengths, so its covariances follow from theirs.
-    lengths, means = scratch.row[0], scratch.row[1]
-    for node in range(len(nodes)):
-        for j in range(nodes[node, ids.FEATURES]):
-            length = layout.knots[node, j + 1] - layout.knots[node, j] if j < nodes[node, ids.RAMPS] else 0.0
-            lengths[nodes[node, ids.FEATURE] + j] = length
+            history.counts[index, sample, count] = y[layout.counts_start + index * COUNTS + count]
+
+
+@leaf
+def _record_covariances(layout: Layout, scratch: Scratch, y: Floats, out: Floats) -> None:
+    """n is the sum of its ramps times their lengths, so its covariances follow from theirs, by total covariance."""
+    nodes, total = layout.nodes, layout.size
     for environment in range(layout.environments):
-        for k in range(total):
-            means[k] = scratch.vectors[ids.MEAN, environment, k]
-            for other in range(layout.environments):
-                means[k] -= scratch.shares[other] * scratch.vectors[ids.MEAN, other, k]
+        for index in range(len(nodes)):
+            scratch.projections[environment, index].deviation = _deviation(layout, scratch, environment, nodes[index])
         for a in range(len(nodes)):
-            for j in range(nodes[a, ids.FEATURE], nodes[a, ids.FEATURE] + nodes[a, ids.RAMPS]):
-                start, between = (
-                    layout.matrix_start + (environment * total + j) * total,
-                    scratch.shares[environment] * means[j],
-                )
-                for b in range(a):
-                    covariance = 0.0
-                    for k in range(nodes[b, ids.FEATURE], nodes[b, ids.FEATURE] + nodes[b, ids.RAMPS]):
-                        covariance += lengths[at(k)] * (y[at(start + k)] + between * means[at(k)])
-                    record.covariances[sample, a, b] += lengths[j] * covariance
+            for b in range(a):
+                own, other = scratch.projections[environment, a], scratch.projections[environment, b]
+                covariance = scratch.shares[environment] * own.deviation * other.deviation
+                for j in range(nodes[a].ramps):
+                    start = (
+                        layout.matrix_start + (environment * total + nodes[a].feature + j) * total + nodes[b].feature
+                    )
+                    length = nodes[a].knots[j + 1] - nodes[a].knots[j]
+                    for k in range(nodes[b].ramps):
+                        covariance += length * (nodes[b].knots[k + 1] - nodes[b].knots[k]) * y[at(start + k)]
+                out[a, b] += covariance
+
+
+@leaf
+def _deviation(layout: Layout, scratch: Scratch, environment: int, node: Record) -> float:
+    deviation = 0.0
+    for ramp in range(node.ramps):
+        gap = scratch.features[environment, node.feature + ramp].average
+        for other in range(layout.environments):
+            gap -= scratch.shares[other] * scratch.features[other, node.feature + ramp].average
+        deviation += gap * (node.knots[ramp + 1] - node.knots[ramp])
+    return deviation

@@ -12,8 +12,7 @@ from qnats.kernels.stepping import STATE, VECTORS
 from qnats.methods.covariance import integrate as run
 from qnats.methods.covariance.environments import plan_sources
 from qnats.methods.covariance.features import place_knots, regression
-from qnats.methods.covariance.layout import Layout, Scratch
-from qnats.methods.covariance.projection import SUMS
+from qnats.methods.covariance.layout import FEATURE, LOCAL, MOST_RAMPS, NODE, PROJECTION, SUM, Layout, Scratch, Sums
 from qnats.queues.station import Station
 from qnats.results.trace import Distribution, NodeTrace
 
@@ -34,61 +33,63 @@ class System:
         self._knots = [np.array([0.0, 1.0])] * len(stations)
         self._matrix = np.zeros((len(sources.shares), *[sum(self._sizes())] * 2))
         self._counts = np.zeros(len(stations) * COUNTS)
-        self._placed = np.full((len(stations), 3), -1.0)
+        self._nodes = np.zeros(len(stations), NODE)
+        self._nodes["placed_servers"] = -1
+        self._nodes["is_conditioned"][list(sources.conditioned)] = True
         self._phase_features = np.zeros(
             (self._network.first_phase[-1], max(each.shape[1] for each in sources.features))
         )
         for first, features in zip(self._network.first_phase, sources.features, strict=False):
             self._phase_features[first : first + len(features), : features.shape[1]] = features
         self._staffing_changes = np.unique(np.concatenate([station.servers.knots[1:] for station in stations]))
-        self.steps, self.clamped = 0, np.zeros(len(stations))
+
+    @property
+    def clamped(self) -> Floats:
+        return np.asarray(self._nodes["clamped"])
 
     def solve(self, progress: Callable[[float], None], most_steps: float) -> tuple[list[NodeTrace], Floats]:
         """Each node's trace, and the covariances [time, node, node]."""
         samples, nodes = self._samples, len(self._stations)
         counts, covariances = np.zeros((nodes, len(samples), COUNTS)), np.zeros((len(samples), nodes, nodes))
-        clock, urgency = np.array([0, np.inf, np.inf, 0, 0]), 0
+        clock, urgency = np.array([(0, np.inf, np.inf, 0, 0)], run.CLOCK)[0], 0
         pieces: list[list[tuple[int, Floats]]] = [[] for _ in range(nodes)]
         while True:
-            t, first = clock[run.TIME], int(clock[run.SAMPLE])
-            self._adapt(t, urgency)
-            layout, scratch, work = self._pack()
-            widths = [band.shape[2] for band in self._bands]
-            record = run.Record(samples, np.zeros((2, _SAMPLES_PER_CALL, sum(widths))), counts, covariances)
+            t, first = clock["t"], clock["sample"]
+            self.adapt(t, urgency)
+            layout, scratch, sums, work = self.pack()
+            widths = self._nodes["width"]
+            bands = np.zeros((2, _SAMPLES_PER_CALL, widths.sum()))
+            history = run.History(samples, bands[0], bands[1], counts, covariances)
             until = self._staffing_changes[np.searchsorted(self._staffing_changes[:-1], t, "right")]
-            status = run.integrate(
-                self._network, layout, scratch, work, self._placed, clock, record, until, _STEPS_PER_CALL
-            )
+            status = run.integrate(self._network, layout, scratch, sums, work, clock, history, until, _STEPS_PER_CALL)
             self._unpack(layout, work[STATE])
-            self.steps = int(clock[run.STEPS])
-            if recorded := int(clock[run.SAMPLE]) - first:
-                for node, bands in enumerate(np.split(record.bands[:, :recorded], np.cumsum(widths[:-1]), axis=2)):
-                    pieces[node].append((self._lowest[node], bands))
+            if recorded := clock["sample"] - first:
+                for node, own in enumerate(np.split(bands[:, :recorded], np.cumsum(widths[:-1]), axis=2)):
+                    pieces[node].append((self._lowest[node], own))
             if status == run.FINISHED:
                 return self._traces(pieces, counts, covariances)
-            if (
-                status == run.STALLED
-                or self.steps > most_steps
-                or not work[STATE, : layout.matrix_start].min() > -_WORST_NEGATIVE
-            ):
+            is_negative = not work[STATE, : layout.matrix_start].min() > -_WORST_NEGATIVE
+            if status == run.STALLED or clock["steps"] > most_steps or is_negative:
                 raise NumericalError(f"the covariance equations became unstable at t = {t:g}. Use another method")
-            urgency = urgency + 1 if status == run.OUTGROWN and clock[run.TIME] == t else 0
-            progress(clock[run.TIME] / samples[-1])
+            urgency = urgency + 1 if status == run.OUTGROWN and clock["t"] == t else 0
+            progress(clock["t"] / samples[-1])
 
     def _sizes(self) -> list[int]:
         return [len(knots) - 1 + each.shape[1] for knots, each in zip(self._knots, self.sources.features, strict=True)]
 
-    def _adapt(self, t: float, urgency: int) -> None:
+    def adapt(self, t: float, urgency: int) -> None:
         """Fit each band to its node's probability with room to spare, and move the knots that are going stale."""
         for node, station in enumerate(self._stations):
             marginal = np.maximum(self._bands[node].sum(axis=(0, 1)), 0)
             levels = self._lowest[node] + np.arange(len(marginal))
             mean, servers = marginal @ levels, float(station.servers(t))
             spread = np.sqrt(marginal @ (levels - mean) ** 2)
-            servers_then, mean_then, spread_then = self._placed[node]
-            if servers != servers_then or run.is_stale(mean - mean_then, spread, spread_then, 0.5):
+            placed = self._nodes[node]
+            if servers != placed["placed_servers"] or run.is_stale(
+                mean - placed["placed_mean"], spread, placed["placed_spread"], 0.5
+            ):
                 self._move_knots(node, place_knots(marginal, self._lowest[node], servers, station.capacity))
-                self._placed[node] = servers, mean, spread
+                placed["placed_servers"], placed["placed_mean"], placed["placed_spread"] = servers, mean, spread
             held = levels[marginal > run.EDGE / 30]
             room = int(8 + (held[-1] - held[0]) / 5) << urgency
             self._move_band(node, max(int(held[0]) - room, 0), min(int(held[-1]) + room, station.capacity))
@@ -115,44 +116,39 @@ class System:
         new[:, :, last + shift - 1] += old[:, :, last:].sum(axis=2)
         self._bands[node], self._lowest[node] = new, lowest
 
-    def _pack(self) -> tuple[Layout, Scratch, Floats]:
-        sizes, sources, nodes = self._sizes(), self.sources, len(self._stations)
+    def pack(self) -> tuple[Layout, Scratch, Sums, Floats]:
+        """What the kernels need, with the state in the first row of the last."""
+        sizes, nodes = self._sizes(), self._nodes
         cells, features = np.cumsum([0, *(band.size for band in self._bands)]), np.cumsum([0, *sizes])
-        table, knots = np.empty((nodes, 8), np.int64), np.zeros((nodes, max(sizes) + 1))
-        for node, (band, own) in enumerate(zip(self._bands, self._knots, strict=True)):
-            shape = self._lowest[node], band.shape[2], band.shape[1]
-            table[node] = *shape, cells[node], features[node], len(own) - 1, sizes[node], node in sources.conditioned
-            knots[node, : len(own)] = own
+        _, nodes["phases"], nodes["width"] = np.transpose([band.shape for band in self._bands])
+        nodes["lowest"], nodes["cell"], nodes["feature"], nodes["features"] = (
+            self._lowest,
+            cells[:-1],
+            features[:-1],
+            sizes,
+        )
+        nodes["ramps"] = [len(own) - 1 for own in self._knots]
+        for knots, own in zip(nodes["knots"], self._knots, strict=True):
+            knots[: len(own)] = own
         state = np.concatenate([*(band.ravel() for band in self._bands), self._matrix.ravel(), self._counts])
         work = np.empty((VECTORS, len(state)))
         work[STATE] = state
-        environments, size, most, curves = len(sources.shares), int(features[-1]), max(sizes), self._network.curves[-1]
-        layout = Layout(
-            table,
-            knots,
-            self._phase_features,
-            sources.switches,
-            sources.switch_weights,
-            environments,
-            size,
-            int(cells[-1]),
-            len(state) - len(self._counts),
-        )
+        environments, size, curves = len(self.sources.shares), int(features[-1]), self._network.curves[-1]
+        starts = int(cells[-1]), len(state) - len(self._counts)
+        layout = Layout(nodes, self._phase_features, self.sources.switches, environments, size, *starts)
         scratch = Scratch(
             cursor=np.zeros(curves, np.int64),
             values=np.zeros(curves),
             shares=np.zeros(environments),
-            outflow=np.zeros((environments, nodes)),
-            vectors=np.zeros((4, environments, size)),
-            matrices=np.zeros((environments, nodes, 4, most, most)),
-            sums=np.zeros((SUMS, max(band.shape[1] for band in self._bands), most)),
-            small=np.zeros((5, most, most)),
+            projections=np.zeros((environments, len(nodes)), PROJECTION),
+            features=np.zeros((environments, size), FEATURE),
+            local=np.zeros(1, LOCAL)[0],
             half=np.empty((environments, size, size)),
-            row=np.zeros((2, size)),
-            clamped=self.clamped,
+            flux=np.zeros(size),
+            gap=np.zeros(size),
             flow=np.zeros(cells[-1]),
         )
-        return layout, scratch, work
+        return layout, scratch, Sums(*np.zeros((4, nodes["phases"].max(), MOST_RAMPS), SUM)), work
 
     def _unpack(self, layout: Layout, state: Floats) -> None:
         *bands, matrix, self._counts = np.split(

@@ -10,7 +10,8 @@ from qnats.arrays import Ints
 from qnats.contract.parts import Fitter
 from qnats.contract.process import FittedProcess
 from qnats.curves.piecewise import Curve
-from qnats.methods.decomposition.meco import fit_structures, meco_matrices
+from qnats.kernels.compile import records
+from qnats.methods.decomposition.meco import FIT, TARGET, fit_structures, meco_matrices
 from qnats.results.moments import CountMoments
 
 Order = Annotated[int, Field(ge=1, le=50)]
@@ -36,23 +37,25 @@ class MecoFitter(Fitter):
         return self.fit_all(moments)
 
     def fit_all(self, moments: CountMoments) -> FittedProcess:
-        windows = np.empty((len(moments), 4))
-        for column, share in ((0, 1.0), (2, 0.5)):
-            mean, variance = moments.windows(share)
+        columns = []
+        for mean, variance in map(moments.windows, (1.0, 0.5)):
             known = (mean > _NOBODY) & (variance >= 0)
-            windows[:, column] = mean * known
-            windows[:, column + 1] = np.where(known, np.maximum(variance / np.maximum(mean, _NOBODY), 1e-6), 1)
-        fits = np.empty((len(moments), 4))
-        fit_structures(_structures(self.m1, self.m2, self.max_order), windows, self.tolerance, fits)
+            columns += [mean * known, np.where(known, np.maximum(variance / np.maximum(mean, _NOBODY), 1e-6), 1)]
+        targets, fits = records(TARGET, *columns), np.empty(len(moments), FIT)
+        fit_structures(_structures(self.m1, self.m2, self.max_order), targets, self.tolerance, fits)
         edges, times = moments.times[moments.cuts], moments.times
-        rates = windows[:, 0] / (edges[1:] - edges[:-1])
+        rates = targets["mean_count"] / (edges[1:] - edges[:-1])
         parameters = tuple(
-            {"m1": int(m1), "m2": int(m2), "alpha": alpha, "lambda": 2 * (1 - alpha) * rate}
+            {"m1": m1, "m2": m2, "alpha": alpha, "lambda": 2 * (1 - alpha) * rate}
             for (m1, m2, alpha, _), rate in zip(fits.tolist(), rates.tolist(), strict=True)
         )
         speed = Curve.lines(times, moments.means / (times[1:] - times[:-1]))
         return FittedProcess(
-            edges, *meco_matrices(fits), speed, parameters, tuple((fits[:, 3] / windows[:, 1] - 1).tolist())
+            edges,
+            *meco_matrices(fits),
+            speed,
+            parameters,
+            tuple((fits["dispersion"] / targets["dispersion"] - 1).tolist()),
         )
 
 

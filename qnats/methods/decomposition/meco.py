@@ -4,8 +4,12 @@ import math
 
 import numpy as np
 
-from qnats.arrays import Floats, Ints
-from qnats.kernels.compile import kernel, leaf
+from qnats.arrays import Floats, Ints, Records
+from qnats.kernels.compile import kernel, leaf, record
+
+# A count's mean and its variance over mean, over an SMI and over its first half.
+TARGET = record(mean_count=float, dispersion=float, half_count=float, half_dispersion=float)
+FIT = record(m1=int, m2=int, alpha=float, dispersion=float)
 
 HIGHEST_ALPHA = 0.9999
 _DAMPING = 20.0  # the inversion's error is about exp(-_DAMPING)
@@ -106,35 +110,36 @@ def _fit_alpha(m1: int, m2: int, mean: float, target: float, is_only: bool) -> t
 
 
 @kernel
-def fit_structures(structures: Ints, windows: Floats, tolerance: float, out: Floats) -> None:
-    """For each SMI, fit α for each (m1, m2), given fewest phases first, and keep the best over the shorter window.
+def fit_structures(structures: Ints, targets: Records, tolerance: float, out: Records) -> None:
+    """For each TARGET, fit α for each row (m1, m2), given fewest phases first, and keep the best FIT over its half.
 
-    A row of `windows` is the SMI's mean and dispersion, then the shorter window's. A later structure must be
-    better by `tolerance`. A row of `out` is m1, m2, α, and the dispersion reached over the SMI.
+    A later structure must be better by `tolerance`.
     """
-    for smi in range(len(windows)):
-        mean, target, best = windows[smi, 0], windows[smi, 1], np.inf
+    for smi in range(len(targets)):
+        target, fit, best = targets[smi], out[smi], np.inf
         for index in range(len(structures)):
             m1, m2 = structures[index, 0], structures[index, 1]
-            alpha, reached = _fit_alpha(m1, m2, mean, target, len(structures) == 1)
-            miss = 4 * abs(reached / target - 1) + abs(dispersion(alpha, m1, m2, windows[smi, 2]) / windows[smi, 3] - 1)
+            alpha, reached = _fit_alpha(m1, m2, target.mean_count, target.dispersion, len(structures) == 1)
+            half = dispersion(alpha, m1, m2, target.half_count)
+            miss = 4 * abs(reached / target.dispersion - 1) + abs(half / target.half_dispersion - 1)
             if miss < best - tolerance:
-                best, out[smi, 0], out[smi, 1], out[smi, 2], out[smi, 3] = miss, m1, m2, alpha, reached
+                best, fit.m1, fit.m2, fit.alpha, fit.dispersion = miss, m1, m2, alpha, reached
             if best <= tolerance:
                 break
 
 
 @kernel
-def meco_matrices(fits: Floats) -> tuple[Ints, Floats, Floats, Floats]:
-    """For rows of (m1, m2, α): the orders, D0, D1 and equilibrium of balanced 2-MECOs of unit rate."""
+def meco_matrices(fits: Records) -> tuple[Ints, Floats, Floats, Floats]:
+    """For each FIT: the order, D0 and D1[phase, phase], and equilibrium of a balanced 2-MECO of unit rate."""
     orders, most = np.empty(len(fits), np.int64), 1
     for smi in range(len(fits)):
-        is_poisson = fits[smi, 0] + fits[smi, 1] == 2 and fits[smi, 2] == 0.5  # then one phase does for two
-        orders[smi] = 1 if is_poisson else int(fits[smi, 0] + fits[smi, 1])
+        fit = fits[smi]
+        is_poisson = fit.m1 + fit.m2 == 2 and fit.alpha == 0.5  # then one phase does for two
+        orders[smi] = 1 if is_poisson else fit.m1 + fit.m2
         most = max(most, orders[smi])
     d0, d1, initial = np.zeros((len(fits), most, most)), np.zeros((len(fits), most, most)), np.zeros((len(fits), most))
     for smi in range(len(fits)):
-        m1, alpha, order = int(fits[smi, 0]), float(fits[smi, 2]), int(orders[smi])
+        m1, alpha, order = fits[smi].m1, fits[smi].alpha, int(orders[smi])
         for phase in range(order):
             length = m1 if phase < m1 else order - m1
             rate = 2 * (alpha if phase < m1 else 1 - alpha) * length

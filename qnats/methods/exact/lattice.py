@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnats.arrays import Floats, Ints
-from qnats.kernels.chain.generator import ARRIVAL, COMPLETION, SILENT
+from qnats.arrays import Floats, Ints, Records
+from qnats.kernels.chain.generator import ARRIVAL, COMPLETION, MOVE, SILENT
+from qnats.kernels.compile import records
 from qnats.kernels.lookup import ABANDONMENT, FIRST_SOURCE_CURVE, SERVERS, SERVICE
 from qnats.queues.station import Station
 
@@ -48,14 +49,13 @@ class Lattice:
         larger[self._phase_strides @ smaller._phases + self._level_strides @ smaller.levels] = state
         return larger
 
-    def moves(self, time: float) -> tuple[Ints, Floats]:
+    def moves(self, time: float) -> Records:
         """Every move but the main node's plain departures, for the servers on duty at this time."""
-        blocks, weights = [np.empty((0, 4), np.int64)], [np.empty(0)]
+        blocks = []
         for rows, targets, kind, curve, weight in self._each_kind_of_move(time):
             real = (weight > 0) & ((targets != rows) | (kind != SILENT))
-            blocks.append(np.column_stack(np.broadcast_arrays(rows, targets, kind, curve))[real])
-            weights.append(np.broadcast_to(weight, rows.shape)[real])
-        return np.concatenate(blocks), np.concatenate(weights)
+            blocks.append([each[real] for each in np.broadcast_arrays(rows, targets, kind, curve, weight)])
+        return records(MOVE, *map(np.concatenate, zip(*blocks, strict=True)))
 
     def _each_kind_of_move(self, time: float) -> Iterator[tuple[Ints, Ints, int, int, Floats]]:
         rows = np.arange(self.rows)

@@ -49,7 +49,7 @@ class March:
     def _new_chain(self, t: float) -> Chain:
         main = self._stations[MAIN]
         return build_chain(
-            self._table, self._lattice.rows, *self._lattice.moves(t), COUNT_NOTHING, 1 - main.self_loop, main.exit_share
+            self._table, self._lattice.rows, self._lattice.moves(t), COUNT_NOTHING, 1 - main.self_loop, main.exit_share
         )
 
     def _advance(self, start: float, end: float, values: Floats) -> Floats:
@@ -61,7 +61,7 @@ class March:
             lattice, lowest = self._lattice, self._band.lowest
             before = rows_of(self._band, STATE, lattice.rows).copy()
             self._band = band = advance(self._chain, self._band, self._control, start, end, 0, capacity)
-            check_status(self._control.figures)
+            check_status(self._control)
             self.most_states = max(self.most_states, lattice.rows * band.width)
             self._allow(self.most_states)
             averages, servers = self._control.averages.copy(), lattice.curves[:-1] + SERVERS

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.random import Generator
 
 from qnats.arrays import Floats, Ints
-from qnats.curves.piecewise import CEILING
 from qnats.kernels.compile import at, inlined, kernel, leaf
 from qnats.kernels.counts import ABANDONED, ARRIVED, BUSY_TIME, COUNTS, LOST, PRESENT_TIME, SERVED
 from qnats.kernels.lookup import ABANDONMENT, FIRST_SOURCE_CURVE, SERVERS, SERVICE, piece_at, value
@@ -22,7 +21,6 @@ SAMPLE = -1  # in place of a node, in the schedule
 
 # A node's row of `state` has its counts and then these.
 _PRESENT, _SINCE, _SERVERS, _SERVICE_BOUND, _PATIENCE_BOUND, _SOURCE_BOUND = range(COUNTS, COUNTS + 6)
-_LEFT, _ENTERED, _ARRIVES, _CURVE = range(4)
 
 
 class Schedule(NamedTuple):
@@ -127,14 +125,14 @@ def _renew_bounds(
     curves, pieces = network.curves[node], network.table.pieces
     for curve in range(curves, network.curves[node + 1]):
         cursor[curve] = piece_at(network.table, curve, t)
-    state[node, _SERVERS] = pieces[cursor[curves + SERVERS], CEILING]
-    state[node, _SERVICE_BOUND] = pieces[cursor[curves + SERVICE], CEILING]
-    state[node, _PATIENCE_BOUND] = pieces[cursor[curves + ABANDONMENT], CEILING]
+    state[node, _SERVERS] = pieces[cursor[curves + SERVERS]].ceiling
+    state[node, _SERVICE_BOUND] = pieces[cursor[curves + SERVICE]].ceiling
+    state[node, _PATIENCE_BOUND] = pieces[cursor[curves + ABANDONMENT]].ceiling
     for phase in range(network.first_phase[node], network.first_phase[node + 1]):
         bounds[phase] = 0.0
         for move in range(network.first_move[phase], network.first_move[phase + 1]):
-            curve = curves + FIRST_SOURCE_CURVE + network.moves[move, _CURVE]
-            bounds[phase] += network.weights[move] * pieces[cursor[curve], CEILING]
+            curve = curves + FIRST_SOURCE_CURVE + network.moves[move].curve
+            bounds[phase] += network.moves[move].weight * pieces[cursor[curve]].ceiling
     state[node, _SOURCE_BOUND] = bounds[phases[node]]
 
 
@@ -184,14 +182,14 @@ def _happen(
     row, pieces, curves = at(node), network.table.pieces, network.curves[at(node)]
     if draw < state[row, _SOURCE_BOUND]:
         for move in range(network.first_move[at(phases[row])], network.first_move[at(phases[row] + 1)]):
-            piece = cursor[at(curves + FIRST_SOURCE_CURVE + network.moves[at(move), _CURVE])]
-            bound = network.weights[at(move)] * pieces[at(piece), CEILING]
+            piece = cursor[at(curves + FIRST_SOURCE_CURVE + network.moves[at(move)].curve)]
+            bound = network.moves[at(move)].weight * pieces[at(piece)].ceiling
             if draw < bound:
-                if draw >= network.weights[at(move)] * value(pieces, piece, t):
+                if draw >= network.moves[at(move)].weight * value(pieces, piece, t):
                     return -1
-                phases[row] = network.first_phase[row] + network.moves[at(move), _ENTERED]
+                phases[row] = network.first_phase[row] + network.moves[at(move)].entered
                 state[row, _SOURCE_BOUND] = bounds[at(phases[row])]
-                return node if network.moves[at(move), _ARRIVES] else -1
+                return node if network.moves[at(move)].arrives else -1
             draw -= bound
         return -1
     draw -= state[row, _SOURCE_BOUND]
@@ -293,8 +291,8 @@ def _finish_probes(
 ) -> None:
     """Past the horizon the rates stay as they are, and only those ahead of a probe matter to it."""
     pieces, curves = network.table.pieces, network.curves[node]
-    servers, mu = pieces[cursor[curves + SERVERS], CEILING], pieces[cursor[curves + SERVICE], CEILING]
-    theta = pieces[cursor[curves + ABANDONMENT], CEILING]
+    servers, mu = pieces[cursor[curves + SERVERS]].ceiling, pieces[cursor[curves + SERVICE]].ceiling
+    theta = pieces[cursor[curves + ABANDONMENT]].ceiling
     while followed.active[node]:
         ahead, now, outcome = followed.queue[followed.slots[node], 0, probes.AHEAD], t, probes.STARTED
         while ahead >= servers and outcome == probes.STARTED:

@@ -1,93 +1,132 @@
 """What becomes of a customer admitted with k others ahead, under the servers and rates that apply afterwards.
 
-Those ahead leave at rate s μ + (k - s) θ; the customer starts service once k < s, and gives up at rate θ before.
-The backward equations give three outcomes for every k at once. Those of level k start at work[STATE, 3 (k - first)].
+Those ahead leave at the rate r = s μ + (k - s) θ. The customer starts service once k < s, and gives up at the rate θ
+before. For k ≥ s, each outcome v follows the backward equation
+
+    -v′(k) = c + r v(k - 1) - (r + θ) v(k)
+
+with c = 1 for the wait, θ for giving up, and 0 for still waiting at the end. Below s all are 0.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from qnats.arrays import Floats, Ints
-from qnats.curves.piecewise import CEILING, SCALE, START
+from qnats.arrays import Floats, Ints, Record, Records
 from qnats.kernels import stepping
-from qnats.kernels.compile import kernel, leaf
+from qnats.kernels.compile import kernel, leaf, record
 from qnats.kernels.lookup import ABANDONMENT, SERVERS, SERVICE, CurveTable, piece_at, value
-from qnats.kernels.stepping import SCRATCH, STATE, TRIAL
+from qnats.kernels.stepping import KNOWN, STATE, TRIAL
 
-WAIT, GIVES_UP, STILL_WAITING = range(3)
+OUTCOME = record(wait=float, gives_up=float, still_waiting=float)
+
 _TOLERANCE = 1e-6
+_VARYING = -1
+
+
+class Ahead(NamedTuple):
+    """With probability bands[time, i], there are lowest[time] + i strides[time] others ahead."""
+
+    lowest: Ints
+    strides: Ints
+    bands: Floats
 
 
 @kernel
-def expected_outcomes(
-    table: CurveTable, times: Floats, lowest: Ints, strides: Ints, ahead: Floats, top: int, target: float, out: Floats
-) -> None:
-    """Fill out[outcome, time]: the mean wait, P(gives up) and P(still waiting), as of `target` after admission.
+def expected_outcomes(table: CurveTable, times: Floats, ahead: Ahead, top: int, target: float, out: Records) -> None:
+    """Add to out[time] the OUTCOME as of `target` after admission, over those with fewer than `top` others ahead.
 
-    ahead[time, i] is the probability of lowest[time] + i strides[time] others ahead; from `top` on they are left
-    out. For an infinite target, one sweep back from the last time, the horizon, serves all times.
+    For an infinite target, one sweep back from the last time, the horizon, serves all times.
     """
-    pieces, first, work, h, flat = table.pieces, 0, np.zeros((stepping.VECTORS, 0)), np.inf, -1
+    # The integrator sees `work` as plain numbers, and outcomes[vector, k - first] is the same memory.
+    work, first, h, solved = np.zeros((stepping.VECTORS, 3)), 0, np.inf, _VARYING
+    outcomes = work.view(OUTCOME)
     for time in range(len(times) - 1, -1, -1):
-        t, is_last = times[time], time == len(times) - 1
-        start, end = (0.0, times[-1]) if target == np.inf else (t, t + target)
-        fewest, most, mu, theta, spanned = np.inf, 0.0, 0.0, 0.0, 0
-        for curve in range(3 if is_last or target < np.inf else 0):
-            earliest = piece_at(table, curve, start)
-            for piece in range(earliest, piece_at(table, curve, end) + 1):
-                peak = pieces[piece, CEILING]
-                spanned = spanned + piece if piece == earliest and pieces[piece, SCALE] == 0 and spanned >= 0 else -1
-                if curve == SERVERS:
-                    fewest, most = min(fewest, peak), max(most, peak)
-                mu, theta = max(mu, peak * (curve == SERVICE)), max(theta, peak * (curve == ABANDONMENT))
-        leavers = (most * mu + top * theta) * target if target < np.inf else np.inf
-        reach, nearest = most + leavers + 8 * math.sqrt(leavers) + 12, 0
-        while nearest < ahead.shape[1] - 1 and ahead[time, nearest] < 1e-14:
-            nearest += 1
-        if lowest[time] + nearest * strides[time] > reach:  # nobody is served in time, which is all that matters
-            out[STILL_WAITING, time] = 1.0
-            continue
-        if target == np.inf and not is_last:
-            h = _sweep_back(table, first, work, times[time + 1], t, h)
-        elif spanned < 0 or spanned != flat:  # within the same flat pieces, the last solution holds
-            first, flat = int(min(fewest, top)), spanned
-            work = np.zeros((stepping.VECTORS, 3 * (int(min(reach, top)) - first)))
-            _set_final_outcomes(table, first, work, end, target == np.inf)
-            _sweep_back(table, first, work, end, t, np.inf)
-        for n in range(min(ahead.shape[1], (top - lowest[time]) // strides[time] + 1)):
-            others = lowest[time] + n * strides[time]
-            # Whoever is too far back to be served in time fares as the last level kept does.
-            level = min(others - first, work.shape[1] // 3 - 1)
-            for outcome in range(3 if first <= others < top and ahead[time, n] else 0):
-                out[outcome, time] += ahead[time, n] * work[STATE, 3 * level + outcome]
+        t = times[time]
+        if target == np.inf and time < len(times) - 1:
+            h = _sweep_back(table, first, work, outcomes, times[time + 1], t, h)
+        else:
+            start, end = (0.0, t) if target == np.inf else (t, t + target)
+            fewest, reach, pieces = _levels_that_matter(table, start, end, top, target)
+            if _nearest(ahead, time) > reach:  # nobody is served in time, which is all that matters then
+                out[time].still_waiting = 1.0
+                continue
+            if pieces == _VARYING or pieces != solved:  # within the same flat pieces, the last solution holds
+                first, solved = int(min(fewest, top)), pieces
+                work = np.zeros((stepping.VECTORS, 3 * (int(min(reach, top)) - first)))
+                outcomes = work.view(OUTCOME)
+                _set_final_outcomes(table, first, outcomes[STATE], end, target == np.inf)
+                _sweep_back(table, first, work, outcomes, end, t, np.inf)
+        _average(ahead, time, first, top, outcomes[STATE], out[time])
 
 
 @leaf
-def _set_final_outcomes(table: CurveTable, first: int, work: Floats, t: float, goes_on: bool) -> None:
+def _levels_that_matter(
+    table: CurveTable, start: float, end: float, top: int, target: float
+) -> tuple[float, float, int]:
+    """The fewest servers, the furthest place that may be served in time, and a label of the pieces if all are flat."""
+    fewest, most, mu, theta, label = np.inf, 0.0, 0.0, 0.0, 0
+    for curve in range(ABANDONMENT + 1):
+        earliest = piece_at(table, curve, start)
+        for index in range(earliest, piece_at(table, curve, end) + 1):
+            peak, is_flat = table.pieces[index].ceiling, index == earliest and table.pieces[index].scale == 0
+            label = label + index if is_flat and label != _VARYING else _VARYING
+            if curve == SERVERS:
+                fewest, most = min(fewest, peak), max(most, peak)
+            mu, theta = max(mu, peak * (curve == SERVICE)), max(theta, peak * (curve == ABANDONMENT))
+    leavers = (most * mu + top * theta) * target if target < np.inf else np.inf
+    return fewest, most + leavers + 8 * math.sqrt(leavers) + 12, label
+
+
+@leaf
+def _nearest(ahead: Ahead, time: int) -> int:
+    """The fewest others ahead that has any probability."""
+    i = 0
+    while i < ahead.bands.shape[1] - 1 and ahead.bands[time, i] < 1e-14:
+        i += 1
+    return int(ahead.lowest[time] + i * ahead.strides[time])
+
+
+@leaf
+def _average(ahead: Ahead, time: int, first: int, top: int, outcomes: Records, out: Record) -> None:
+    for i in range(min(ahead.bands.shape[1], (top - ahead.lowest[time]) // ahead.strides[time] + 1)):
+        others, p = ahead.lowest[time] + i * ahead.strides[time], ahead.bands[time, i]
+        if first <= others < top:
+            # Whoever is too far back to be served in time fares as the last level kept does.
+            outcome = outcomes[min(others - first, len(outcomes) - 1)]
+            out.wait += p * outcome.wait
+            out.gives_up += p * outcome.gives_up
+            out.still_waiting += p * outcome.still_waiting
+
+
+@leaf
+def _set_final_outcomes(table: CurveTable, first: int, outcomes: Records, t: float, goes_on: bool) -> None:
     """Either time is up, or the rates never change again."""
-    servers, mu = table.pieces[piece_at(table, SERVERS, t), CEILING], table.pieces[piece_at(table, SERVICE, t), CEILING]
-    theta, wait, gives_up = table.pieces[piece_at(table, ABANDONMENT, t), CEILING], 0.0, 0.0
-    for level in range(work.shape[1] // 3):
+    servers, mu = table.pieces[piece_at(table, SERVERS, t)].ceiling, table.pieces[piece_at(table, SERVICE, t)].ceiling
+    theta, wait, gives_up = table.pieces[piece_at(table, ABANDONMENT, t)].ceiling, 0.0, 0.0
+    for level in range(len(outcomes)):
         if first + level >= servers:
-            rate = servers * mu + (first + level - servers) * theta
+            rate, outcome = servers * mu + (first + level - servers) * theta, outcomes[level]
             if goes_on and rate + theta > 0:
                 wait, gives_up = (1 + rate * wait) / (rate + theta), (theta + rate * gives_up) / (rate + theta)
-            work[STATE, 3 * level + WAIT], work[STATE, 3 * level + GIVES_UP] = wait, gives_up
-            work[STATE, 3 * level + STILL_WAITING] = not goes_on or rate + theta == 0
+            outcome.wait, outcome.gives_up, outcome.still_waiting = wait, gives_up, not goes_on or rate + theta == 0
 
 
 @leaf
-def _sweep_back(table: CurveTable, first: int, work: Floats, t: float, earlier: float, h: float) -> float:
+def _sweep_back(
+    table: CurveTable, first: int, work: Floats, outcomes: Records, t: float, earlier: float, h: float
+) -> float:
     """Take the outcomes from t back to an earlier time. Returns the step to try next."""
     pieces = table.pieces
     while t > earlier:
         before = np.nextafter(t, -np.inf)
         staffing, service = piece_at(table, SERVERS, before), piece_at(table, SERVICE, before)
-        patience, servers = piece_at(table, ABANDONMENT, before), pieces[staffing, CEILING]
-        stop = max(earlier, pieces[staffing, START], pieces[service, START], pieces[patience, START])
-        for i in range(3 * int(min(max(servers - first, 0.0), work.shape[1] // 3))):
-            work[STATE, i] = 0.0
+        patience, servers = piece_at(table, ABANDONMENT, before), pieces[staffing].ceiling
+        stop = max(earlier, pieces[staffing].start, pieces[service].start, pieces[patience].start)
+        for level in range(int(min(max(servers - first, 0.0), outcomes.shape[1]))):
+            served = outcomes[STATE, level]
+            served.wait = served.gives_up = served.still_waiting = 0.0
         left = t - stop
         while left > 0:
             step = stepping.even_step(left, h)
@@ -95,16 +134,10 @@ def _sweep_back(table: CurveTable, first: int, work: Floats, t: float, earlier: 
                 stepping.implicit_base(work, stage, step)
                 if stage < stepping.IMPLICIT_STAGES:
                     now = stop + left - step * stepping.SDIRK_TIMES[stage]
-                    _solve_stage(
-                        work,
-                        first,
-                        servers,
-                        value(pieces, service, now),
-                        value(pieces, patience, now),
-                        step * stepping.GAMMA,
-                    )
+                    mu, theta = value(pieces, service, now), value(pieces, patience, now)
+                    _solve_stage(outcomes, first, servers, mu, theta, step * stepping.GAMMA)
                     stepping.store_implicit_slope(work, stage, step)
-            error = _error(work, step)
+            error = _error(outcomes, step)
             h = stepping.next_step(step, h, error, 4.0)
             if not error > 1:
                 stepping.copy_row(work, STATE, TRIAL, 1.0)
@@ -114,25 +147,26 @@ def _sweep_back(table: CurveTable, first: int, work: Floats, t: float, earlier: 
 
 
 @leaf
-def _solve_stage(work: Floats, first: int, servers: float, mu: float, theta: float, scale: float) -> None:
-    """One implicit stage, from SCRATCH into TRIAL. Each level depends only on the one below."""
+def _solve_stage(outcomes: Records, first: int, servers: float, mu: float, theta: float, scale: float) -> None:
+    """One implicit stage, from KNOWN into TRIAL. Each level depends only on the one below."""
     wait = gives_up = waiting = 0.0
-    for level in range(work.shape[1] // 3):
+    for level in range(outcomes.shape[1]):
+        known, new = outcomes[KNOWN, level], outcomes[TRIAL, level]
         if first + level >= servers:
             rate = scale * (servers * mu + (first + level - servers) * theta)
             keep = 1 / (1 + rate + scale * theta)
-            wait = (work[SCRATCH, 3 * level + WAIT] + scale + rate * wait) * keep
-            gives_up = (work[SCRATCH, 3 * level + GIVES_UP] + scale * theta + rate * gives_up) * keep
-            waiting = (work[SCRATCH, 3 * level + STILL_WAITING] + rate * waiting) * keep
+            wait = (known.wait + scale + rate * wait) * keep
+            gives_up = (known.gives_up + scale * theta + rate * gives_up) * keep
+            waiting = (known.still_waiting + rate * waiting) * keep
             waiting = waiting if abs(waiting) > 1e-60 else 0.0
-        work[TRIAL, 3 * level + WAIT], work[TRIAL, 3 * level + GIVES_UP] = wait, gives_up
-        work[TRIAL, 3 * level + STILL_WAITING] = waiting
+        new.wait, new.gives_up, new.still_waiting = wait, gives_up, waiting
 
 
 @leaf
-def _error(work: Floats, h: float) -> float:
+def _error(outcomes: Records, h: float) -> float:
+    """The share of the tolerance used, from the estimate that `implicit_base` left in KNOWN."""
     worst = 0.0
-    for i in range(0, work.shape[1], 3):
-        wait = abs(work[SCRATCH, i + WAIT]) / (abs(work[TRIAL, i + WAIT]) + abs(work[STATE, i + WAIT]) + h)
-        worst = max(worst, wait, abs(work[SCRATCH, i + GIVES_UP]), abs(work[SCRATCH, i + STILL_WAITING]))
+    for level in range(outcomes.shape[1]):
+        error, size = outcomes[KNOWN, level], abs(outcomes[TRIAL, level].wait) + abs(outcomes[STATE, level].wait) + h
+        worst = max(worst, abs(error.wait) / size, abs(error.gives_up), abs(error.still_waiting))
     return worst / _TOLERANCE

@@ -6,10 +6,9 @@ places behind the front that takes a Gamma(k) time on that clock, and an outcome
 
 import numpy as np
 
-from qnats.arrays import Floats
+from qnats.arrays import Floats, Records
 from qnats.queues.station import Station
 from qnats.results.trace import Distribution
-from qnats.results.waits.backward import STILL_WAITING, WAIT
 
 FAR_BACK = 400  # places behind the servers
 
@@ -17,10 +16,10 @@ _RATIO = 1.15  # between the distances for which the smoothing is tabulated
 _MOST_POINTS = 100_000
 
 
-def far_outcomes(
-    station: Station, times: Floats, ahead: Distribution, front: int, at_front: Floats, nearest: int
-) -> Floats:
-    """[outcome, time], over the levels from `nearest` on. `at_front` holds the outcomes with `front` others ahead."""
+def add_far_outcomes(
+    station: Station, times: Floats, ahead: Distribution, front: int, at_front: Records, nearest: int, out: Records
+) -> None:
+    """Add to out[time] the levels from `nearest` on. `at_front` holds the outcomes with `front` others ahead."""
     from scipy.fft import next_fast_len
     from scipy.ndimage import map_coordinates
 
@@ -29,7 +28,7 @@ def far_outcomes(
     levels = ahead.lowest[time] + ahead.steps[time] * column
     time, column, levels = (each[levels >= nearest] for each in (time, column, levels))
     if not len(time):
-        return np.zeros_like(at_front)
+        return
     distances = levels - front
     ladder = FAR_BACK * _RATIO ** np.arange(int(np.log(distances.max() / FAR_BACK) / np.log(_RATIO)) + 2)
     end = clock[-1] + ladder[-1] + 10 * np.sqrt(ladder[-1])
@@ -46,9 +45,8 @@ def far_outcomes(
             float
         )
 
-    beyond, outcomes = np.maximum(grid - clock[-1], 0), np.zeros_like(at_front)
-    starts = np.interp(grid, clock, times + at_front[WAIT]) + (beyond / last_rate if last_rate else 0)
-    outcomes[WAIT] = smoothed(starts) - times * np.bincount(time, weights, len(times))
+    beyond = np.maximum(grid - clock[-1], 0)
+    starts = np.interp(grid, clock, times + at_front["wait"]) + (beyond / last_rate if last_rate else 0)
+    out["wait"] += smoothed(starts) - times * np.bincount(time, weights, len(times))
     if not last_rate:
-        outcomes[STILL_WAITING] = smoothed(np.where(beyond > 0, 1.0, np.interp(grid, clock, at_front[STILL_WAITING])))
-    return outcomes
+        out["still_waiting"] += smoothed(np.where(beyond > 0, 1.0, np.interp(grid, clock, at_front["still_waiting"])))

@@ -3,47 +3,32 @@
 import numpy as np
 
 from qnats.arrays import Floats, Ints
-from qnats.kernels.chain.advance import FINE, STATUS, Control, advance
-from qnats.kernels.chain.band import PAD, moved_band, new_band
-from qnats.kernels.chain.generator import COUNT_NOTHING, OUTSIDE, SILENT, Chain, build_chain
-from qnats.kernels.compile import kernel
+from qnats.kernels.chain.advance import FINE, Control, advance
+from qnats.kernels.chain.band import PAD, Band, moved_band, new_band
+from qnats.kernels.chain.generator import COUNT_NOTHING, MOVE, OUTSIDE, SILENT, Chain, build_chain
+from qnats.kernels.compile import helper, kernel, records
 from qnats.kernels.lookup import ABANDONMENT, SERVERS, CurveTable, seek, value_at
 from qnats.kernels.stepping import STATE
 
 
 def line_ahead(table: CurveTable) -> Chain:
     """A node that nobody joins, which leaks at the rate at which our customer gives up."""
-    return build_chain(table, 1, np.array([[0, OUTSIDE, SILENT, ABANDONMENT]]), np.ones(1), COUNT_NOTHING, 1.0, 1.0)
+    return build_chain(table, 1, records(MOVE, [0], OUTSIDE, SILENT, ABANDONMENT, 1.0), COUNT_NOTHING, 1.0, 1.0)
 
 
 @kernel
 def wait_quantiles(
     chain: Chain, control: Control, times: Floats, lowest: Ints, ahead: Floats, q: float, out: Floats
 ) -> None:
-    """`out` starts with a first step for each time. Steps double until they pass the quantile, and then halve."""
+    """Find the least x with P(still waiting at t + x) ≤ 1 - q, for ahead[time, k - lowest[time]] others ahead at t.
+
+    `out` starts with a first step for each time. Steps double until they pass the quantile, and then halve.
+    """
     for time in range(len(times)):
-        top = lowest[time] + ahead.shape[1] - 1
-        band, wait, step, passed = new_band(ahead[time : time + 1], chain.rows, lowest[time], top), 0.0, 0.0, False
-        while control.figures[STATUS] == FINE:
-            top = band.lowest + band.width - 1
-            trial, t, end = (
-                moved_band(band, chain.rows, band.lowest, top, top),
-                times[time] + wait,
-                times[time] + (wait + step),
-            )
-            servers, left = 0, 0.0
-            while True:
-                servers, left = max(servers, int(value_at(chain.table, SERVERS, t))), 0.0
-                for n in range(trial.width):
-                    trial.work[STATE, PAD + n] *= trial.lowest + n >= servers
-                    left += trial.work[STATE, PAD + n]
-                if t >= end or left < 1e-9:
-                    break
-                stop, servers = min(seek(chain.table, t, chain.cursor), end), int(value_at(chain.table, SERVERS, t))
-                trial, t = (
-                    advance(chain, trial, control, t, stop, max(servers - 1, 0), trial.lowest + trial.width - 1),
-                    stop,
-                )
+        top, t = lowest[time] + ahead.shape[1] - 1, times[time]
+        band, wait, step, passed = new_band(ahead[time : time + 1], len(chain.rows), lowest[time], top), 0.0, 0.0, False
+        while control.pace.status == FINE:
+            trial, left = _follow(chain, control, band, t + wait, t + (wait + step))
             if left > 1 - q:
                 band, wait = trial, wait + step
             else:
@@ -56,3 +41,19 @@ def wait_quantiles(
                 wait = np.inf
                 break
         out[time] = wait
+
+
+@helper
+def _follow(chain: Chain, control: Control, start: Band, t: float, end: float) -> tuple[Band, float]:
+    """A copy of the line at `end`, without those who have got a server, and the share that is still in it."""
+    top, servers = start.lowest + start.width - 1, 0
+    band = moved_band(start, len(chain.rows), start.lowest, top, top)
+    while True:
+        servers, left = max(servers, int(value_at(chain.table, SERVERS, t))), 0.0
+        for n in range(band.width):
+            band.work[STATE, PAD + n] *= band.lowest + n >= servers
+            left += band.work[STATE, PAD + n]
+        if t >= end or left < 1e-9:
+            return band, left
+        stop, servers = min(seek(chain.table, t, chain.cursor), end), int(value_at(chain.table, SERVERS, t))
+        band, t = advance(chain, band, control, t, stop, max(servers - 1, 0), band.lowest + band.width - 1), stop
