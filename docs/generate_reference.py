@@ -5,12 +5,16 @@ from pathlib import Path
 import qnats
 from qnats.analysis import Request
 from qnats.contract.registry import registry
-from qnats.results.metrics import METRICS
+from qnats.model.node import CustomerClass
+from qnats.plugin import FEATURES
+from qnats.results.metrics import ALL_METRICS
 from qnats.results.node_result import NodeResult
 
 MODELS = {
     "The network": qnats.Network,
     "A node": qnats.Node,
+    "A class": CustomerClass,
+    "A distribution": qnats.Duration,
     "`arrivals`": qnats.Arrivals,
     "`phase_type`": qnats.PhaseType,
     "`map`": qnats.MarkovianArrivals,
@@ -32,6 +36,25 @@ def section(title, model):
     return lines
 
 
+def support():
+    methods = [e.part for e in registry.entries() if e.plugin == "qnats" and e.part.kind == "method"]
+
+    def cell(method, feature):
+        is_left_to_solver = method.name == "decomposition"
+        return "" if feature not in method.supports else "with a solver that does" if is_left_to_solver else "yes"
+
+    lines = ["## Methods and features", "", f"| Feature | Keys | {' | '.join(f'`{each.name}`' for each in methods)} |"]
+    lines.append("|---" * (2 + len(methods)) + "|")
+    return [
+        *lines,
+        *(
+            f"| `{name}` | {keys} | {' | '.join(cell(each, name) for each in methods)} |"
+            for name, keys in FEATURES.items()
+        ),
+        "",
+    ]
+
+
 def reference():
     lines = [
         "# Reference",
@@ -45,8 +68,9 @@ def reference():
     for entry in registry.entries():
         if entry.plugin == "qnats" and entry.part.name != "auto":
             lines += section(f"The {entry.part.kind} `{entry.part.name}`", entry.part)
+    lines += support()
     lines += ["## Metrics", "", "| Metric | Meaning |", "|---|---|"]
-    lines += [f"| `{name}` | {getattr(NodeResult, name).__doc__} |" for name in METRICS]
+    lines += [f"| `{name}` | {getattr(NodeResult, name).__doc__} |" for name in ALL_METRICS]
     return "\n".join(lines) + "\n"
 
 

@@ -1,8 +1,8 @@
 # An urgent-care centre over one day, with published hourly arrivals.
 #
-# The arrival rates, routing shares, mean times and staff are those of the treatment centre in B. L. Nelson,
+# The arrival rates, routing shares, service times and staff are those of the treatment centre in B. L. Nelson,
 # Foundations and Methods of Stochastic Simulation (2013), as published in pythonhealthdatascience/stars-treat-sim
-# (MIT licence). Only triage and stabilisation are exponential in the original; here every service is.
+# (MIT licence).
 version: 1
 name: Treatment centre
 time_unit: hour
@@ -21,19 +21,21 @@ nodes:
     routes: {registration: 0.88, stabilisation: 0.12}
   registration:
     servers: 1
-    service_time: 5 min
+    service_time: {mean: 5 min, sd: 1.414 min, distribution: lognormal}
     routes: {examination: 1}
   examination:
     servers: 3
-    service_time: 16 min
+    service_time: {mean: 16 min, sd: 1.732 min, distribution: normal}
     routes: {treatment: 0.6}
   treatment:
     servers: 1
-    service_time: 13.3 min
+    service_time: {mean: 13.3 min, sd: 1.414 min, distribution: lognormal}
   stabilisation:
     servers: 2
     service_time: 90 min
     routes: {trauma treatment: 1}
   trauma treatment:
     servers: 1
-    service_time: 30 min
+    service_time: {mean: 30 min, sd: 2 min, distribution: lognormal}
+analysis:
+  simplify: true  # a method that you name may take the times as exponential, with a warning

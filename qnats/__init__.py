@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from qnats.io.examples import example
     from qnats.io.network_file import load, save
     from qnats.model.arrivals import Arrivals, MarkovianArrivals, PhaseType
+    from qnats.model.durations import Duration
     from qnats.model.functions import Steps
     from qnats.model.network import Network
     from qnats.model.node import Node
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Arrivals",
+    "Duration",
     "MarkovianArrivals",
     "Network",
     "Node",
@@ -55,6 +57,7 @@ _HOMES = {
     "io.examples": ("example",),
     "io.network_file": ("load", "save"),
     "model.arrivals": ("Arrivals", "MarkovianArrivals", "PhaseType"),
+    "model.durations": ("Duration",),
     "model.functions": ("Steps",),
     "model.network": ("Network",),
     "model.node": ("Node",),

@@ -1,7 +1,7 @@
 """`analyze`: check the request, pick the method, run it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -13,12 +13,14 @@ from qnats.contract.grid import default_times
 from qnats.contract.parts import KINDS, Method, Part, blamed, expect
 from qnats.contract.problem import Problem, Solution, no_progress
 from qnats.contract.registry import build_part, part_class, registry
+from qnats.contract.support import check_support, simplified_for
 from qnats.errors import QnatsError, TooLargeError, choices, located, shown
 from qnats.methods.common.threads import core_count
 from qnats.model.network import Network, as_network
 from qnats.presentation import Result
+from qnats.queues.station import FEATURES, Station
 from qnats.results.findings import Covariances
-from qnats.results.metrics import METRICS
+from qnats.results.metrics import ALL_METRICS
 from qnats.results.node_result import NodeResult
 from qnats.results.refinement import finer_times
 from qnats.results.summary import Totals
@@ -49,6 +51,10 @@ class Request(Model):
     """Keep only these metrics. Distributions and quantiles need `distribution` among them."""
     workers: Annotated[int, Field(ge=1, le=1024)] | None = None
     """Threads to use. By default one per core; the result is the same for any number."""
+    stay_target: Amount | None = None
+    """The time in the whole network that counts as in time, such as `4 h`. It calls for `simulate`."""
+    simplify: bool = False
+    """Let a method that lacks the network's features run without them, taking times as exponential, with a warning."""
 
 
 def analyze(
@@ -73,9 +79,11 @@ def analyze(
     runs = 1
     while True:
         solution = _run(chosen, problem)
-        finer = _finer_times(problem, solution)
-        if not len(finer) or runs == _MOST_RUNS or len(problem.times) + len(finer) > problem.room_for_samples:
-            return _result(solution.method or chosen.name, problem, solution, problem.grid[1] and not len(finer))
+        finer, most_runs = _finer_times(problem, solution), 2 if solution.census else _MOST_RUNS
+        if not len(finer) or runs == most_runs or len(problem.times) + len(finer) > problem.room_for_samples:
+            # A simulation's summaries come from its customers, and clockwork services leave ripples without end.
+            is_followed = len(finer) <= (len(problem.times) if solution.census and runs > 1 else 0)
+            return _result(solution.method or chosen.name, problem, solution, problem.grid[1] and is_followed)
         del solution  # so that two are never held at once
         problem, runs = problem.with_times(finer), runs + 1
 
@@ -103,6 +111,9 @@ def prepare(
     """Check the arguments of `analyze` against the network, without running anything."""
     chosen, request = _checked_arguments(network, **arguments)
     problem = _problem(network, request, progress or no_progress)
+    if request.simplify:
+        problem = simplified_for(chosen, problem)
+    check_support(chosen, problem)
     problem.check_size()
     with blamed(chosen):
         chosen.validate_for(problem)
@@ -122,7 +133,7 @@ def _checked_arguments(network: Network, **arguments: Any) -> tuple[Method, Requ
         for name in set(request.nodes or ()) - network.nodes.keys():
             network.index(name)
     for metric in request.metrics or ():
-        if metric not in (known := (*METRICS, "distribution")):
+        if metric not in (known := (*ALL_METRICS, "distribution")):
             raise QnatsError(f"there is no metric {shown(metric)}. {choices(metric, known)}", ("metrics",))
         if metric == "service_level" and not targets:
             raise QnatsError("`service_level` needs a target. Give `wait_target`", ("metrics",))
@@ -172,9 +183,20 @@ def check_option_name(key: str) -> None:
 def _problem(network: Network, request: Request, progress: Callable[[float], None]) -> Problem:
     with located("times"):
         times = _times(network, request.times)
+    with located("stay_target"):
+        stay_target = None if request.stay_target is None else network.clock.duration(request.stay_target)
     targets = wait_targets(network, request.wait_target)
     kept = None if request.nodes is None else frozenset(request.nodes)
-    return Problem(network, times, targets, kept, request.metrics, request.workers or core_count(), progress)
+    return Problem(
+        network,
+        times,
+        targets,
+        kept,
+        request.metrics,
+        request.workers or core_count(),
+        progress,
+        stay_target=stay_target,
+    )
 
 
 def wait_targets(network: Network, target: Any) -> dict[str, float]:
@@ -213,26 +235,53 @@ def _result(method: str, problem: Problem, solution: Solution, is_followed: bool
         total_variance = np.sum([group.matrix.sum(axis=(1, 2)) for group in solution.covariances], axis=0)
     coarse = (
         "The queues change at more times than can be kept, so summaries by interval, peaks and charts may blur brief "
-        "changes. Values at `times` and totals are not affected. Shorten the horizon, or analyze fewer nodes"
+        "changes. Values at `times` and totals are not affected. A shorter horizon or fewer nodes would leave room"
     )
     return Result(
         method=method,
         times=problem.reported_times,
         nodes={node.name: node for index, node in enumerate(solution.nodes) if problem.keeps(index)},
-        totals=Totals.of(solution.nodes),
+        totals=solution.totals or Totals.of(solution.nodes),
         horizon=network.duration,
         clock=network.clock,
         name=network.name,
-        routes=tuple(
-            (station.name, stations[target].name, share)
-            for index, station in enumerate(stations)
-            for target, share in (station.routes | {index: station.self_loop}).items()
-            if share
-        ),
+        routes=_routes(stations, "routes"),
+        abandon_routes=_routes(stations, "on_abandon"),
+        overflow_routes=_routes(stations, "on_full"),
+        census=solution.census,
         reason=solution.reason,
-        warnings=(*network.notices, *solution.warnings, *[coarse] * (not is_followed)),
+        warnings=(
+            *network.notices,
+            *_omissions(method, problem, solution),
+            *solution.warnings,
+            *[coarse] * (not is_followed),
+        ),
         details=dict(solution.details),
         stages=dict(solution.stages),
         covariances=groups,
         total_variance=None if total_variance is None else total_variance[picks],
     )
+
+
+def _routes(stations: Sequence[Station], key: str) -> tuple[tuple[str, str, float], ...]:
+    """With classes, the share is that of the class that takes the route most."""
+    shares: dict[tuple[str, str], float] = {}
+    for index, station in enumerate(stations):
+        for stream in station.streams:
+            for target, share in (
+                getattr(stream, key) | ({index: stream.self_loop} if key == "routes" else {})
+            ).items():
+                ends = station.name, stations[target].name
+                shares[ends] = max(share, shares.get(ends, 0))
+    return tuple((*ends, share) for ends, share in shares.items() if share)
+
+
+def _omissions(method: str, problem: Problem, solution: Solution) -> Iterator[str]:
+    if problem.is_simplified:
+        left_out = dict.fromkeys(FEATURES[name] for station in problem.network.stations for name in station.features)
+        yield (
+            f"As `simplify` allows, {method} ignored {', '.join(left_out)}. That is another model, whose waits can "
+            "be off by half or more. Use the method auto"
+        )
+    if problem.stay_target is not None and solution.census is None:
+        yield f"`stay_target` was ignored, since {method} does not follow customers. Use the method simulate"

@@ -120,7 +120,7 @@ def _with_options(network: Network, runs: list[dict[str, Any]], options: dict[st
 
 
 def _truth(network: Network, reference: str | None, sampling: dict[str, Any], **arguments: Any) -> Result:
-    if reference != "simulate":
+    if reference == "exact" or (reference is None and not any(station.features for station in network.stations)):
         try:
             return analyze(network, "exact", **arguments, **({} if reference else _AFFORDABLE))
         except TooLargeError:

@@ -8,11 +8,13 @@ from qnats.contract.registry import build_part
 from qnats.curves.piecewise import Curve
 from qnats.methods.decomposition.matching import MecoFitter, PoissonFitter
 from qnats.queues.source import Source, long_run_counts
-from qnats.queues.station import Station
+from qnats.queues.station import FEATURES, Station
+from qnats.queues.work import Work
 from qnats.results.moments import CountMoments
 from qnats.results.trace import Distribution, NodeTrace
 
 __all__ = [
+    "FEATURES",
     "CountMoments",
     "Curve",
     "Distribution",
@@ -31,6 +33,7 @@ __all__ = [
     "Splitting",
     "Station",
     "Superposition",
+    "Work",
     "build_part",
     "hookimpl",
     "long_run_counts",

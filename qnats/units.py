@@ -93,7 +93,7 @@ class Clock:
             number = float(amount)
         except (ValueError, TypeError, OverflowError):
             number = math.nan
-        if is_rate or isinstance(value, bool) or not 0 <= number < math.inf:
+        if is_rate or isinstance(value, bool) or type(value).__name__ == "timedelta64" or not 0 <= number < math.inf:
             raise QnatsError(f"{shown(value)} is not a length of time. Write a number from 0 up, or one like `30 min`")
         return number if seconds is None else number * seconds / self.unit_seconds(value)
 

@@ -99,7 +99,7 @@ def _reworded(error: ValidationError, model: type[BaseModel]) -> QnatsError:
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
 
 
 def as_number(value: Any) -> float:

@@ -91,3 +91,49 @@ def _node(random, flow, horizon, small, spread):
     if random.random() < 0.25:
         node["initial"] = int(random.integers(min(node.get("capacity", 99), 6 if small else 25) + 1))
     return node
+
+
+def random_duration(random, mean):
+    family = random.choice(["lognormal", "lognormal", "gamma", "weibull", "deterministic", "triangular", "", "normal"])
+    if family == "triangular":
+        return {"distribution": "triangular", "min": 0.4 * mean, "mode": 0.8 * mean, "max": 1.8 * mean}
+    spread = {"scv": float(random.choice([0.05, 0.2, 0.5] if family == "normal" else [0.1, 0.3, 0.6, 1.5, 3]))}
+    return (
+        {"mean": mean}
+        | ({"distribution": str(family)} if family else {})
+        | ({} if family == "deterministic" else spread)
+    )
+
+
+def featured_network(seed, chance=0.35, features=None):
+    """A random network in which each node, or the whole, uses each of `features` with this chance."""
+    random, plain = np.random.default_rng([seed, 1]), random_network(seed, nodes=1 + seed % 5)
+    document = plain.to_dict()
+
+    def uses(feature):
+        return random.random() < chance and (features is None or feature in features)
+
+    names = list(document["nodes"])
+    for station, node in zip(plain.stations, document["nodes"].values(), strict=True):
+        mean = float(1 / station.service_rate.averages(np.array([0, plain.duration]))[0])
+        if uses("service_distribution") or uses("service_distribution"):
+            node |= {"service_rate": None, "service_time": random_duration(random, mean)}
+        if uses("patience_distribution"):
+            node |= {"abandonment_rate": None, "patience": random_duration(random, 3 * mean)}
+        if uses("shift_end"):
+            node["shift_end"] = "finish"
+        if uses("balk"):
+            node["balk"] = [0.05, 0.2, 0.4][: random.integers(1, 4)]
+        if uses("on_abandon") and station.abandonment_rate.peak:
+            node["on_abandon"] = {str(random.choice(names)): 0.4}
+        if "capacity" in node and (is_blocking := uses("blocking")) | uses("overflow"):
+            node["on_full"] = "block" if is_blocking else {str(random.choice([*names[1:], names[-1]])): 0.7}
+        if "rate" in node.get("arrivals", ()):
+            node["arrivals"] |= {"batch": {1: 0.8, 2: 0.2}} if uses("batch") else {}
+            node["arrivals"] |= {"scv": 0} if uses("even_gaps") else {}
+    if uses("classes"):
+        document["classes"] = {"x": {"priority": 1}, "y": {"priority": int(random.integers(1, 3))}}
+        for node in document["nodes"].values():
+            own = {key: node.pop(key) for key in ("arrivals", "initial") if key in node}
+            node["by_class"] = {"y": own, "x": {"arrivals": 0.3, "patience": 2}}
+    return qnats.Network(**document, demand_cv=0.15 * uses("demand_cv"))

@@ -1,8 +1,10 @@
 """The command line: parse, call the library, print. The library is imported only once a command runs."""
 
 import gc
+from typing import Any
 
 import typer
+from typer.core import TyperCommand
 
 from qnats.cli.cmd_analyze import analyze
 from qnats.cli.cmd_check import check
@@ -15,6 +17,16 @@ from qnats.cli.cmd_sweep import sweep
 from qnats.cli.cmd_validate import validate
 from qnats.version import __version__
 
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """A flag that takes one value must not be given two, of which the first would be dropped."""
+        seen = self.make_parser(ctx).parse_args(list(args))[2]
+        for flag in (each for each in seen if seen.count(each) > 1 and not each.multiple):
+            ctx.fail(f"{flag.opts[0]} is given twice. Keep one.")
+        return super().parse_args(ctx, args)
+
+
 app = typer.Typer(
     help="QNATS: queue lengths, waits and staffing for networks whose demand changes through the day.",
     no_args_is_help=True,
@@ -23,7 +35,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (analyze, validate, check, staff, sweep, fit, example, plugins, schema):
-    app.command()(command)
+    app.command(cls=_Command)(command)
 
 
 def _print_version(wanted: bool) -> None:

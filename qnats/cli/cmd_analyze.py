@@ -26,6 +26,7 @@ def analyze(
     draw: Annotated[Path | None, Option(help="Save a drawing of the network as .png, .svg or .pdf.")] = None,
     report: Annotated[Path | None, Option(help="Save a report as one HTML file.")] = None,
     wait_target: options.WaitTarget = None,
+    stay_target: Annotated[str | None, Option(help="The time in the whole network that counts as in time: 4h.")] = None,
     interval: options.ReportInterval = None,
     times: Annotated[list[str] | None, Option(help="The times of csv and json output: 1,2,3 or 09:00,12:00.")] = None,
     nodes: options.Nodes = None,
@@ -58,6 +59,7 @@ def analyze(
             nodes=options.listed(nodes, network.nodes),
             metrics=options.listed(metrics),
             wait_target=options.per_node(wait_target, network, "--wait-target"),
+            stay_target=stay_target,
             smi=smi,
             fmi=fmi,
             fitter=fitter,
@@ -93,7 +95,7 @@ def _emit(result: "Result", interval: float | None, kind: Format, output: Path |
     if kind is Format.table:
         console.emit(_readable(result, interval), output)
     elif interval:
-        console.emit_frame(result.summary(interval), str, kind, output)
+        console.emit_frame(result.summary(interval, by_class=bool(result.totals_by_class)), str, kind, output)
     else:
         console.emit(to_json(result) if kind is Format.json else csv_text(result.to_frame()), output, kind)
 
@@ -107,6 +109,8 @@ def _readable(result: "Result", interval: float | None) -> str:
     heading = overview.title(result) + f": the {_MOST_ROWS} longest queues of {len(result):,}" * is_cut
     blocks = [heading + "\n", table_text(overview.node_table(result, names))]
     for name in names if interval else ():
-        table = overview.interval_table(result, name, interval_edges(result.horizon, interval))
-        blocks.append(f"{printable(name)}\n{table_text(table)}")
+        classes = [(f"{name}: {kind}", each) for kind, each in overview.visiting(result[name]).items()]
+        for label, node in [(name, result[name]), *classes * (len(classes) > 1)]:
+            table = overview.interval_table(result, name, node, interval_edges(result.horizon, interval))
+            blocks.append(f"{printable(label)}\n{table_text(table)}")
     return "\n".join([*blocks, "".join(f"{line}\n" for line in overview.closing_lines(result))])

@@ -81,7 +81,7 @@ def fit(
 def _readable(fit: "ArrivalFit") -> str:
     import numpy as np
 
-    from qnats.report.overview import amount
+    from qnats.report.digits import amount
 
     clock, peak = fit.network.clock, int(np.argmax(fit.rates))
     volume = float(fit.rates @ np.diff(fit.edges))

@@ -27,6 +27,7 @@ def staff(
     wait_mean: Annotated[str | None, Option(help="At most this mean wait.")] = None,
     p_abandon: Annotated[str | None, Option(help="At most this share abandons.")] = None,
     nodes: options.Nodes = None,
+    for_class: Annotated[str | None, Option("--class", help="Hold the targets for this class alone.")] = None,
     min_servers: Limit = None,
     max_servers: Limit = None,
     write: Annotated[Path | None, Option(help="Write the network with the roster in it to this file.")] = None,
@@ -52,6 +53,7 @@ def staff(
             p_wait=_share(p_wait),
             p_abandon=_share(p_abandon),
             wait_mean=wait_mean,
+            for_class=for_class,
             wait_target=options.per_node(wait_target, network, "--wait-target"),
             method=method,
             min_servers=options.per_node(min_servers, network, "--min-servers"),
@@ -75,7 +77,8 @@ def _share(text: str | None) -> Any:
 def _readable(roster: "Roster") -> str:
     import numpy as np
 
-    from qnats.report.overview import HEADINGS, amount, formatted, method_line
+    from qnats.report.digits import amount, formatted
+    from qnats.report.overview import HEADINGS, method_line
 
     clock, frame, blocks = roster.network.clock, roster.to_frame(), []
     hours, unit = np.diff(roster.edges), f"server-{clock.unit}s" if clock.unit else "units of server time"

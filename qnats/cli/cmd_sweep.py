@@ -1,6 +1,7 @@
 """The command `sweep`."""
 
 import os
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,6 +17,9 @@ from qnats.units import Clock
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+
+_BETWEEN_VALUES = re.compile(r",(?![^(\[{]*[)\]}])")  # not within brackets
 
 
 def sweep(
@@ -45,7 +49,9 @@ def sweep(
         if bool(vary) == bool(scenarios):
             raise QnatsError("give either --vary, such as --vary demand=+0%,+10%, or --scenarios")
         axes = options.grouped(vary, "--vary")
-        changes = {key: [_change(each) for each in ",".join(texts).split(",")] for key, texts in axes.items()}
+        changes = {
+            key: [_change(each) for each in _BETWEEN_VALUES.split(",".join(texts))] for key, texts in axes.items()
+        }
         if scenarios:
             options.check_outputs([scenarios], output)
             changes = read_scenarios(scenarios)
@@ -75,10 +81,13 @@ def _change(text: str) -> Any:
 
 
 def _readable(table: "DataFrame", clock: Clock) -> str:
-    from qnats.report.overview import HEADINGS, formatted
+    from qnats.report.digits import formatted
+    from qnats.report.overview import HEADINGS
 
     columns = list(table.columns)
-    labels = columns[: columns.index("node") + 1] if "node" in columns else columns[:-1]
+    labels = (
+        columns[: columns.index("class" if "class" in columns else "node") + 1] if "node" in columns else columns[:-1]
+    )
     times = ["start"] if "start" in columns and "peak_queue" not in columns else []
     metrics = [
         key

@@ -13,7 +13,13 @@ def validate(file: options.File, plugin: options.Plugins = None) -> None:
 
             prepare(network)
         console.warn(network.notices)
-        routes, clock = sum(len(node.routes) for node in network.nodes.values()), network.clock
+        routes, clock = (
+            sum(
+                len(each.successors - {index}) + any(own.self_loop for own in each.streams)
+                for index, each in enumerate(network.stations)
+            ),
+            network.clock,
+        )
         size = f"{len(network.nodes):,} node{'s' * (len(network.nodes) != 1)}, {routes:,} route{'s' * (routes != 1)}"
         console.emit(
             printable(f"{file} is valid: {size}, from {clock.label(0)} to {clock.label(network.duration)}.") + "\n"

@@ -114,6 +114,8 @@ def per_node(values: list[str] | None, network: "Network", flag: str) -> Any:
     named = {name: scalar(value) for name, equals, value in (text.rpartition("=") for text in values) if equals}
     common = [scalar(text) for text in values if "=" not in text]
     with located(flag):
+        if len(named) + len(common[:1]) < len(values):
+            raise QnatsError(f"{shown(values)} give some node two values. Keep one")
         for name in named:
             network.index(name)
     return (dict.fromkeys(network.nodes, common[-1]) if common else {}) | named if named else common[-1]

@@ -34,6 +34,7 @@ def sample_times(stations: Sequence[Station], even: Floats, most: int) -> tuple[
     How close they are depends on the inputs, so that each day of a year is followed as a single day would be.
     """
     horizon, spacing = even[-1], even[1]
+    stations = [stream for station in stations for stream in station.streams]
     curves = {curve for station in stations for curve in station.curves if not curve.is_constant}
     jumps = np.unique(np.concatenate([[0.0], *(curve.jumps for curve in curves)]))
     shifts = np.unique(np.concatenate([[], *(servers.jumps for servers in {each.servers for each in stations})]))
@@ -67,7 +68,7 @@ def _pieces(curve: Curve, spacing: float) -> Floats:
     counts = np.where(
         terms[:, 2:].any(axis=1), _PER_PIECE, (terms[:, 1] > 0) * (2 + _PER_RISE * terms[:, 1] / curve.peak)
     )
-    is_coarse = widths < counts * spacing / 1.4
+    is_coarse = widths < counts * spacing / 2.8
     return np.column_stack([curve.knots[:-1], curve.knots[1:], widths / np.maximum(counts, 1)])[is_coarse]
 
 
@@ -75,7 +76,7 @@ def _lattice(stretches: Floats, spacing: float) -> Floats:
     """Times for rows of (start, end, step). The steps are made to halve `spacing`, so that many inputs share them."""
     starts, ends, steps = stretches.T
     halvings = np.round(np.log2(spacing / steps))
-    is_fine = (halvings > 0) & (steps < ends - starts)
+    is_fine = (halvings > 1) & (steps < ends - starts)
     steps = spacing / 2 ** halvings[is_fine]
     firsts = np.ceil(starts[is_fine] / steps)
     counts = np.maximum(np.floor(ends[is_fine] / steps) - firsts + 1, 0).astype(np.int64)

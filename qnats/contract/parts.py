@@ -2,7 +2,7 @@
 
 import traceback
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeVar
@@ -11,6 +11,7 @@ from qnats.arrays import Floats, Ints
 from qnats.contract.problem import Problem, Solution
 from qnats.contract.process import FittedProcess
 from qnats.errors import InternalError, NumericalError, PluginError, QnatsError, TooLargeError, shown
+from qnats.model.node import Node
 from qnats.queues.source import Source
 from qnats.queues.station import Station
 from qnats.results.moments import CountMoments
@@ -80,6 +81,8 @@ class Solver(Part):
     """Solves one node, and gives the moments of its departures."""
 
     kind: ClassVar[str] = "solver"
+    supports: ClassVar[Collection[str]] = ()
+    """The features that it handles, as for a method."""
 
     @abstractmethod
     def solve(self, task: NodeTask) -> NodeSolution: ...
@@ -107,12 +110,22 @@ class Method(Part):
     """Analyzes a whole network."""
 
     kind: ClassVar[str] = "method"
+    supports: ClassVar[Collection[str]] = ()
+    """The names, from `FEATURES`, of what it handles beyond exponential queues that lose whom they have no room for."""
 
     @abstractmethod
     def run(self, problem: Problem) -> Solution: ...
 
     def validate_for(self, problem: Problem) -> None:
         """Raise a `QnatsError` if the options do not suit the network. It is called before `run`."""
+
+    def stands_for(self, problem: Problem) -> "Method":
+        """Itself, or the method to which it is bound to hand this problem over, whose support then counts."""
+        return self
+
+    def solver_for(self, node: Node) -> Solver | None:
+        """The solver to which it leaves a node, and which must then support the node's features too."""
+        return None
 
 
 KINDS: tuple[type[Part], ...] = (Method, Solver, Fitter, Superposition, Splitting)

@@ -16,13 +16,16 @@ from qnats.errors import TooLargeError
 from qnats.kernels.fluid import Fluid, sketch
 from qnats.kernels.packed import PackedNetwork, pack_network
 from qnats.model.network import Network
+from qnats.queues.blend import simplified
 from qnats.queues.graph import ordered_components, route_graph, separate_parts
 from qnats.queues.population import population_limits, without_idle_capacities
-from qnats.queues.station import MAX_CUSTOMERS, Station
+from qnats.queues.station import FEATURES, MAX_CUSTOMERS, Station
+from qnats.results.census import Census
 from qnats.results.findings import Covariances
 from qnats.results.moments import Stages
 from qnats.results.node_result import NodeResult
 from qnats.results.refinement import signals
+from qnats.results.summary import Totals
 from qnats.results.trace import NodeTrace
 
 
@@ -44,6 +47,8 @@ class Problem:
     """Call it now and then with the share of the work that is done. It may raise, to stop the run."""
     finer_times: Floats = field(default_factory=lambda: np.empty(0))
     """Where an earlier run found that a node changes fast."""
+    stay_target: float | None = None
+    is_simplified: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"progress": no_progress}  # a result may hold its problem, and outlives the run
@@ -51,30 +56,51 @@ class Problem:
     @cached_property
     def stations(self) -> tuple[Station, ...]:
         """The network's, less any capacity that the whole population could not overfill."""
-        return without_idle_capacities(self.network.stations, self.population_limits)
+        return without_idle_capacities(self._whole_stations, self.population_limits)
+
+    @cached_property
+    def _whole_stations(self) -> tuple[Station, ...]:
+        return tuple(map(simplified, self.network.stations)) if self.is_simplified else self.network.stations
+
+    @cached_property
+    def features(self) -> list[str]:
+        """Those that any node uses."""
+        used = {name for station in self.stations for name in station.features}
+        return [name for name in FEATURES if name in used]
 
     @cached_property
     def population_limits(self) -> dict[int, int]:
-        return population_limits(self.network.stations, self.graph)
+        return population_limits(self._whole_stations, self.graph)
 
     @cached_property
     def times(self) -> Floats:
         """The times that each `NodeTrace` covers: from 0 to the horizon, the reported ones among them."""
+        return np.union1d(self.planned_times, self.reported_times)
+
+    @cached_property
+    def planned_times(self) -> Floats:
+        """Those that are there whatever is reported."""
         # The service level jumps one target before the servers do.
         targets = [(station.servers, self.wait_targets.get(station.name)) for station in self.stations]
         jumps = [servers.jumps - x * hair for servers, x in set(targets) if x for hair in (1, 1 + 1e-6)]
         early = np.unique(np.concatenate([[], *jumps]))
         early = early[(early > 0) & (len(early) * len(self.stations) < MAX_SAMPLES // 4)]
-        return np.unique(np.concatenate([self.grid[0], self.reported_times, self.finer_times, early]))
+        return np.unique(np.concatenate([self.grid[0], self.finer_times, early]))
 
     def keep(self, index: int, trace: NodeTrace) -> NodeResult:
         """Turn a node's trace into its result, letting go at once of what the user does not want."""
-        station = self.network.stations[index]
+        station = self._whole_stations[index]
         if index in self.population_limits:
             trace = trace.within(self.population_limits[index])
+        node = self._node(index, station, trace)
+        node.by_class = {name: self._node(index, station.by_class[name], each) for name, each in trace.by_class.items()}
+        node.signals = signals(station, self.times, trace, node.wait_target) if self.keeps(index) else None
+        return node
+
+    def _node(self, index: int, station: Station, trace: NodeTrace) -> NodeResult:
         kept = trace.compact() if len(self.stations) >= COMPACT_FROM else trace
         node = NodeResult(station, self.times, self.picks, trace.counts, kept, self.wait_targets.get(station.name))
-        node.signals = signals(station, self.times, trace, node.wait_target) if self.keeps(index) else None
+        node.computed, node.ledger = dict(trace.measured), trace.ledger
         if not self.keeps(index):
             node.trace, node.counts = None, trace.counts[-1:].copy()
         elif self.kept_metrics is not None:
@@ -84,7 +110,7 @@ class Problem:
     def with_times(self, more: Floats) -> "Problem":
         """The same problem, to be covered at more times."""
         finer = copy.copy(self)
-        for name in ("times", "picks"):
+        for name in ("times", "planned_times", "picks"):
             vars(finer).pop(name, None)
         vars(finer).update(finer_times=np.union1d(self.finer_times, more), progress=self.progress)
         return finer
@@ -124,7 +150,7 @@ class Problem:
 
     @cached_property
     def graph(self) -> "nx.DiGraph[int]":
-        return route_graph(self.network.stations)
+        return route_graph(self._whole_stations)
 
     @cached_property
     def components(self) -> list[list[int]]:
@@ -175,3 +201,6 @@ class Solution:
     method: str | None = None
     """For a method that hands over to another: which one, and as `reason`, why."""
     reason: str | None = None
+    totals: Totals | None = None
+    """Needed only where customers move by other ways than `routes`."""
+    census: Census | None = None

@@ -61,6 +61,10 @@ class Curve:
         return len(self.knots) == 2 and self.is_stepwise
 
     @cached_property
+    def steps_down(self) -> bool:
+        return bool((np.diff(self.coefficients[:, 0]) < 0).any())
+
+    @cached_property
     def jumps(self) -> Floats:
         """The times at which the value changes abruptly."""
         before, after = self.coefficients[:-1].sum(axis=1), self.coefficients[1:, 0]

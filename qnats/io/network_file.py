@@ -14,7 +14,7 @@ from qnats.model.network import Network, as_network, check_node_count
 MAX_BYTES = 16 * 2**20
 
 # Under these keys, `file` is the name of a node or of a plugin's option.
-_BY_NAME = ("nodes", "routes")
+_BY_NAME = ("nodes", "classes", "by_class", "routes", "on_abandon", "on_full")
 _OPTIONS = ("analysis", "fitter_options", "solver_options")
 
 

@@ -6,6 +6,7 @@ import math
 import zlib
 from dataclasses import asdict
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,14 @@ from qnats.errors import QnatsError, located, shown
 from qnats.files import PathLike, decode, read_bytes
 from qnats.queues.source import Source
 from qnats.queues.station import Station
+from qnats.results.census import Census, StayTally
 from qnats.results.findings import Covariances, Findings
+from qnats.results.ledger import Ledger
 from qnats.results.moments import CountMoments, Stages
 from qnats.results.node_result import NodeResult
 from qnats.results.summary import Totals
 from qnats.results.trace import Distribution, NodeTrace
+from qnats.results.waits.tabulated import TabulatedWaits
 from qnats.units import SECONDS, Clock
 from qnats.validation import is_number
 
@@ -27,6 +31,7 @@ VERSION = 1
 MAX_BYTES = 4 * 2**30
 
 _TYPES = ("<f8", "<f4", "<i8")
+_OTHER_ROUTES = ("abandon_routes", "overflow_routes")
 _CURVES = ("servers", "service_rate", "abandonment_rate")
 
 
@@ -47,7 +52,7 @@ def strict(value: Any) -> Any:
 
 def to_json(result: Findings) -> str:
     clock = result.clock
-    for node in result.values():
+    for _, _, node in result.parts():
         node.evaluate(node.metrics)
     document = {
         "version": VERSION,
@@ -57,13 +62,24 @@ def to_json(result: Findings) -> str:
         "standard_errors": {
             name: {m: node.standard_error(m) for m in node.metrics} for name, node in result.items() if node.is_sampled
         },
+        **_class_metrics(result),
         "clock_times": None if clock.start is None else clock.labels(result.times),
         "totals": asdict(result.totals),
         **{key: getattr(result, key) for key in ("name", "horizon", "reason", "warnings", "details", "routes")},
+        **{key: getattr(result, key) for key in _OTHER_ROUTES if getattr(result, key)},
         "clock": asdict(clock),
         "state": _packed(_state(result)),
     }
     return json.dumps(strict(document), allow_nan=False) + "\n"
+
+
+def _class_metrics(result: Findings) -> dict[str, Any]:
+    by_class = {
+        name: {kind: {metric: getattr(each, metric) for metric in each.metrics} for kind, each in node.by_class.items()}
+        for name, node in result.items()
+    }
+    totals = {kind: asdict(each) for kind, each in result.totals_by_class.items()}
+    return {"by_class": by_class, "totals_by_class": totals} if totals else {}
 
 
 def read_findings(path: PathLike) -> Findings:
@@ -93,7 +109,7 @@ def _checked(result: Findings) -> Findings:
         raise ValueError("a text is missing")
     if clock.unit not in (None, *SECONDS) or not isinstance(result.details, dict) or not result.nodes:
         raise ValueError("the unit, the details or the nodes are missing")
-    for node in result.values():
+    for _, _, node in result.parts():
         samples = node.sample_times
         if times.ndim != 1 or not np.isin(times, samples).all() or samples[-1] != result.horizon:
             raise ValueError("its times are not those that were solved for")
@@ -115,6 +131,7 @@ def _state(result: Findings) -> dict[str, Any]:
         ],
         "covariances": result.covariances and [vars(group) for group in result.covariances],
         "total_variance": result.total_variance,
+        "census": result.census and _census_state(result.census),
     }
 
 
@@ -126,7 +143,33 @@ def _node_state(node: NodeResult) -> dict[str, Any]:
         "trace": trace
         and [vars(trace.present), None if trace.found is trace.present else vars(trace.found), trace.arrival_rate],
         **{key: getattr(node, key) for key in ("counts", "wait_target", "computed", "errors")},
+        "features": station.features,
+        "abandons": station.abandons,
+        "ledger": node.ledger and vars(node.ledger),
+        "wait_quantiles": TabulatedWaits.of(trace.waits, node.picks).table
+        if trace and trace.waits and station.features
+        else None,
+        "by_class": [[kind, _node_state(each)] for kind, each in node.by_class.items()],
     }
+
+
+def _census_state(census: Census) -> dict[str, Any]:
+    tally = census.tally if census.has_stays else None
+    return {
+        "by_class": [[kind, asdict(each)] for kind, each in census.by_class.items()],
+        "errors": asdict(census.errors),
+        "stay_target": census.stay_target,
+        "tally": tally and vars(tally),
+    }
+
+
+def _census(state: dict[str, Any]) -> Census:
+    by_class = {kind: Totals(**each) for kind, each in state["by_class"]}
+    follow = partial(StayTally, **state["tally"]) if state["tally"] else None
+    census = Census(by_class, Totals(**state["errors"]), state["stay_target"], follow)
+    if follow:
+        census.tally  # noqa: B018
+    return census
 
 
 def _result(document: dict[str, Any], state: dict[str, Any]) -> Findings:
@@ -144,20 +187,40 @@ def _result(document: dict[str, Any], state: dict[str, Any]) -> Findings:
         covariances=state["covariances"]
         and tuple(Covariances(tuple(each["names"]), each["matrix"]) for each in state["covariances"]),
         total_variance=state["total_variance"],
+        census=_census(state["census"]) if state.get("census") else None,
+        **{key: tuple(map(tuple, document.get(key, ()))) for key in _OTHER_ROUTES},  # type: ignore[arg-type]
         **{key: document[key] for key in ("name", "horizon", "reason", "details")},
     )
 
 
 def _node(state: dict[str, Any], samples: Any, picks: Any) -> NodeResult:
     curves: dict[str, Any] = {key: Curve(*state["curves"][key]) for key in _CURVES}
+    if not all(
+        map(is_number, (state["station"]["self_loop"], state["station"]["capacity"], state["wait_target"] or 0))
+    ):
+        raise ValueError("a node's number is missing")
+    if not all(np.isfinite(curve.pieces).all() and len(curve.knots) > 1 for curve in curves.values()):
+        raise ValueError("a node's rates are damaged")
     station, trace = Station(**state["station"], **curves, source=Source.silent(samples[-1]), routes={}), None
+    if "features" in state:  # all that results need to know of them
+        vars(station).update(features=tuple(state["features"]), abandons=bool(state["abandons"]))
     if state["trace"]:
         bands, found, arrival_rate = state["trace"]
         present = Distribution(**bands)
-        trace = NodeTrace(present, Distribution(**found) if found else present, arrival_rate, state["counts"])
+        waits = None if state.get("wait_quantiles") is None else TabulatedWaits(state["wait_quantiles"])
+        trace = NodeTrace(present, Distribution(**found) if found else present, arrival_rate, state["counts"], waits)
         trace.check(len(samples))
     return NodeResult(
-        station, samples, picks, state["counts"], trace, state["wait_target"], state["computed"], state["errors"]
+        station,
+        samples,
+        picks,
+        state["counts"],
+        trace,
+        state["wait_target"],
+        state["computed"],
+        state["errors"],
+        by_class={kind: _node(each, samples, picks) for kind, each in state.get("by_class", ())},
+        ledger=Ledger(**state["ledger"]) if state.get("ledger") else None,
     )
 
 

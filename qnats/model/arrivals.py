@@ -1,6 +1,7 @@
 """The forms that arrivals from outside can take."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -9,12 +10,13 @@ from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 from qnats.arrays import Floats
 from qnats.curves.approximate import combine
 from qnats.curves.piecewise import Curve
-from qnats.errors import QnatsError, TooLargeError, located
+from qnats.errors import QnatsError, TooLargeError, located, shown
 from qnats.model.functions import Function, Steps, TimeFunction, as_function
 from qnats.model.resolve import Quantity, Resolver
 from qnats.queues.source import MAX_PHASES, Move, Source, equilibrium
+from qnats.queues.station import MAX_CUSTOMERS
 from qnats.tables.keys import Table
-from qnats.validation import Listed, Model, Number, plain
+from qnats.validation import FrozenDict, Listed, Model, Number, as_number, is_number, plain
 
 Functions = Annotated[tuple[TimeFunction, ...], Listed]
 Numbers = Annotated[tuple[Annotated[Number, Field(allow_inf_nan=False)], ...], Listed]
@@ -39,9 +41,16 @@ class PhaseType(Model):
             _check_length(row, phases + 1, "transitions", index)
         return self
 
+    def curves(self, resolver: Resolver) -> tuple[list[Curve], list[Curve], list[list[Curve]]]:
+        """α, λ and the rows of a."""
+        return (
+            _curves(resolver, self.initial, "probability", "initial"),
+            _curves(resolver, self.rates, "rate", "rates"),
+            [_curves(resolver, row, "probability", "transitions", left) for left, row in enumerate(self.transitions)],
+        )
+
     def source(self, resolver: Resolver) -> Source:
-        starts = _curves(resolver, self.initial, "probability", "initial")
-        rates = _curves(resolver, self.rates, "rate", "rates")
+        starts, rates, rows = self.curves(resolver)
         curves: dict[tuple[Curve, ...], int] = {}
         moves: list[Move] = []
 
@@ -50,8 +59,7 @@ class PhaseType(Model):
                 varying = tuple(factor for factor in factors if not factor.is_constant)
                 moves.append((left, entered, arrives, curves.setdefault(varying, len(curves)), weight))
 
-        for left, row in enumerate(self.transitions):
-            *onward, absorbed = _curves(resolver, row, "probability", "transitions", left)
+        for left, (*onward, absorbed) in enumerate(rows):
             for entered, start in enumerate(starts):
                 add(left, entered, False, rates[left], onward[entered])
                 add(left, entered, True, rates[left], absorbed, start)
@@ -93,6 +101,25 @@ class MarkovianArrivals(Model):
         return Source.of_moves(initial / initial.sum(), moves, [resolver.curve(1, "rate")])
 
 
+def _as_batch(value: Any) -> int | dict[int, float]:
+    def size(each: Any) -> int:
+        number = int(each) if isinstance(each, str) and each.strip().isdecimal() else each
+        if not is_number(number) or not 1 <= number <= MAX_CUSTOMERS or number != int(number):
+            raise QnatsError(
+                f"{shown(each)} is not the size of a batch. Give a whole number from 1 to {MAX_CUSTOMERS:,}"
+            )
+        return int(number)
+
+    if not isinstance(value, Mapping):
+        return size(value)
+    shares = FrozenDict({size(key): as_number(share) for key, share in value.items()})
+    if len(shares) < len(value) or not (min(shares.values(), default=0) >= 0 and abs(sum(shares.values()) - 1) <= 1e-6):
+        raise QnatsError(
+            f"{shown(dict(value))} is not a distribution. Give each size once, with probabilities that sum to 1"
+        )
+    return shares
+
+
 class Arrivals(Model):
     """Arrivals from outside: one of `rate`, `phase_type` and `map`. A bare function of time means `rate`."""
 
@@ -100,12 +127,14 @@ class Arrivals(Model):
 
     rate: TimeFunction | None = None
     """The arrival rate."""
-    scv: Annotated[Number, Field(ge=1 / MAX_PHASES, le=10_000)] = 1.0
-    """With `rate`: the squared coefficient of variation of the gaps. 1 is Poisson, more is burstier."""
+    scv: Annotated[Number, Field(ge=0, le=10_000)] = 1.0
+    """With `rate`: the squared coefficient of variation of the gaps. 1 is Poisson, more is burstier, 0 is even."""
     phase_type: PhaseType | None = None
     """A time-dependent phase-type process."""
     map: MarkovianArrivals | None = None
     """A Markovian arrival process."""
+    batch: Annotated[Any, PlainValidator(_as_batch, json_schema_input_type=int | dict[str, float])] = 1
+    """How many come together: a size, or a mapping from sizes to probabilities. `rate` counts batches."""
 
     @model_validator(mode="after")
     def _check_one_form(self) -> Self:
@@ -114,15 +143,24 @@ class Arrivals(Model):
             raise QnatsError(f"give exactly one of `rate`, `phase_type` and `map`, not {' and '.join(forms) or 'none'}")
         if self.rate is None and self.scv != 1:
             raise QnatsError(f"`scv` goes with `rate`. Remove it: `{forms[0]}` sets its own variability")
+        if 0 < self.scv < 1 / MAX_PHASES:
+            raise QnatsError(f"{self.scv:g} is not valid. It must be 0, or at least {1 / MAX_PHASES:g}", ("scv",))
         return self
 
     def source(self, resolver: Resolver) -> Source:
+        source = self._one_by_one(resolver)
+        if self.batch == 1 and self.scv:
+            return source
+        sizes = self.batch if isinstance(self.batch, Mapping) else {self.batch: 1.0}
+        return replace(source, batch=tuple(each for each in sizes.items() if each[1]), is_even=not self.scv)
+
+    def _one_by_one(self, resolver: Resolver) -> Source:
         if process := self.phase_type or self.map:
             with located("phase_type" if self.phase_type else "map"):
                 return process.source(resolver)
         assert self.rate is not None
         with located("rate"):
-            return Source.renewal(resolver.curve(self.rate, "arrivals"), self.scv)
+            return Source.renewal(resolver.curve(self.rate, "arrivals"), self.scv or 1)
 
 
 def as_arrivals(value: Any) -> Arrivals:
@@ -133,8 +171,8 @@ def as_arrivals(value: Any) -> Arrivals:
     is_bare = not isinstance(value, Mapping | Arrivals) or (
         isinstance(value, Mapping) and bool({"times", "values", "file", "data"} & value.keys())
     )
-    if is_bare and isinstance(value, Mapping) and "scv" in value:
-        raise QnatsError("`scv` goes beside `rate`. Write {rate: {...}, scv: ...}")
+    for key in {"scv", "batch"}.intersection(value) if is_bare and isinstance(value, Mapping) else ():
+        raise QnatsError(f"`{key}` goes beside `rate`. Write {{rate: {{...}}, {key}: ...}}")
     return Arrivals(rate=as_function(value)) if is_bare else Arrivals.model_validate(value)
 
 

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from qnats.errors import QnatsError, TooLargeError, choices, located, shown
-from qnats.model.node import ByName, Node
+from qnats.model.node import ByName, CustomerClass, Node
 from qnats.model.resolve import Resolver, Snapshots
+from qnats.model.translate import Translation
 from qnats.queues.station import Station
 from qnats.tables.keys import Text
 from qnats.units import SECONDS, Clock, unit_name
-from qnats.validation import Amount, Frozen, FrozenDict, Model, plain
+from qnats.validation import Amount, Frozen, FrozenDict, Model, Number, plain
 
 if TYPE_CHECKING:
     import networkx
@@ -32,6 +33,10 @@ def _as_version(value: object) -> object:
     if value not in (1, "1"):
         raise QnatsError(f"this QNATS reads version 1, not {shown(value)}. Write `version: 1`, or upgrade QNATS")
     return 1
+
+
+def _as_class(value: object) -> CustomerClass:
+    return CustomerClass.model_validate({} if value is None else value)
 
 
 def check_node_count(count: int) -> None:
@@ -62,6 +67,12 @@ class Network(Model):
     """The clock time of t = 0, such as `"06:00"` or `"2025-03-17 06:00"`. Output then shows clock times."""
     horizon: Amount
     """The analysis runs over [0, horizon]."""
+    demand_cv: Annotated[Number, Field(ge=0, le=10)] = 0
+    """The day-to-day swing of demand: one gamma factor with mean 1 and this spread scales all outside arrivals."""
+    classes: Annotated[dict[str, Annotated[CustomerClass, BeforeValidator(_as_class)]], ByName, Frozen] = Field(
+        default_factory=FrozenDict
+    )
+    """The kinds of customer, by name, each with its `priority`."""
     nodes: Annotated[
         dict[str, Annotated[Node, BeforeValidator(Node.model_validate)]], ByName, BeforeValidator(_not_too_many), Frozen
     ]
@@ -82,17 +93,12 @@ class Network(Model):
             self._resolver = resolver = Resolver(
                 clock, clock.positive_duration(self.horizon), _INHERITED.get() or Snapshots()
             )
-        indices = {name: index for index, name in enumerate(self.nodes)}
-        stations = []
-        for name, node in self.nodes.items():
-            with located("nodes", name):
-                stations.append(node.station(name, indices, resolver))
-        self._stations = tuple(stations)
+        self._stations = Translation(self.nodes, self.classes, self.demand_cv, resolver).stations()
         return self
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy with some fields changed, checked like a new one. It does not read its tables again."""
-        token = _INHERITED.set(self._resolver.snapshots.copy())
+        token = _INHERITED.set(self.snapshots)
         try:
             return super().model_copy(update=update)
         finally:
@@ -122,6 +128,10 @@ class Network(Model):
 
     def _add_notice(self, text: str) -> None:
         self._resolver.notices.append(text)
+
+    @property
+    def snapshots(self) -> Snapshots:
+        return self._resolver.snapshots.copy()
 
     @property
     def files(self) -> tuple[Path, ...]:

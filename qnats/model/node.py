@@ -3,21 +3,23 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
-from qnats.curves.piecewise import Curve
-from qnats.errors import QnatsError, TooLargeError, choices, located, shown
+from qnats.errors import QnatsError, TooLargeError, shown
 from qnats.model.arrivals import AnyArrivals
+from qnats.model.durations import AnyDuration
 from qnats.model.functions import TimeFunction
-from qnats.model.resolve import INFINITE, Resolver
-from qnats.queues.source import Source
-from qnats.queues.station import MAX_CUSTOMERS, NO_CAPACITY, Station
+from qnats.model.resolve import INFINITE
+from qnats.queues.station import MAX_CUSTOMERS
 from qnats.validation import Frozen, FrozenDict, Model, Number, as_number, is_number
 
+_ONE_SERVICE = "give exactly one of `service_rate` and `service_time`"
 
-def _by_name(value: object) -> object:
+
+def _by_name(value: object) -> dict[str, Any]:
     """Names are text, whatever the file or graph made of them."""
     if not isinstance(value, Mapping):
         raise QnatsError(f"expected names, each with its value after a colon, not {shown(value)}")
@@ -38,34 +40,90 @@ def _as_capacity(value: Any) -> int | None:
     return None if value is None or str(value).strip().lower() in INFINITE else _as_count(value)
 
 
+def _at_most_all(routes: dict[str, float]) -> dict[str, float]:
+    if (total := math.fsum(routes.values())) > 1 + 1e-9:
+        raise QnatsError(f"the probabilities sum to {total:.10g}. Lower them to a sum of at most 1")
+    return FrozenDict(routes)
+
+
+def _as_chance(value: Any) -> float:
+    if not 0 <= (chance := as_number(value)) <= 1 + 1e-9:
+        raise QnatsError(f"{shown(value)} is not a probability. Give a number from 0 to 1")
+    return chance
+
+
+def _as_balk(value: Any) -> float | tuple[float, ...]:
+    is_list = isinstance(value, list | tuple | np.ndarray) and len(value)
+    return tuple(map(_as_chance, value)) if is_list else _as_chance(value)
+
+
+def _as_on_full(value: Any) -> str | dict[str, float]:
+    if isinstance(value, str) and value.lower() == "block":
+        return "block"
+    if not isinstance(value, Mapping):
+        raise QnatsError(f"{shown(value)} is not valid. Write `block`, or routes such as {{annex: 1}}")
+    return _at_most_all({name: _as_chance(share) for name, share in _by_name(value).items()})
+
+
 ByName = BeforeValidator(_by_name)
+Routes = Annotated[dict[str, Annotated[Number, Field(ge=0, le=1 + 1e-9)]], ByName, AfterValidator(_at_most_all)]
+ROUTE_KEYS = ("routes", "on_abandon", "on_full")
 
 
-class Node(Model):
-    """A queue with exponential, first-come-first-served service."""
+class Customers(Model):
+    """A node's keys about customers. Under `by_class`, they override the node's own for one class."""
 
     rival_keys = (("service_rate", "service_time"), ("abandonment_rate", "patience"))
+
+    service_rate: TimeFunction | None = None
+    """The rate at which one server finishes an exponential service. Give this or `service_time`."""
+    service_time: AnyDuration | None = None
+    """The length of a service: the mean of an exponential, or a distribution."""
+    abandonment_rate: TimeFunction | None = None
+    """The rate at which one waiting customer gives up."""
+    patience: AnyDuration | None = None
+    """How long a customer will wait, in place of `abandonment_rate`: the mean of an exponential, or a distribution."""
+    initial: Annotated[int, BeforeValidator(_as_count)] = 0
+    """Customers present at t = 0."""
+    arrivals: AnyArrivals | None = None
+    """Arrivals from outside the network."""
+    routes: Routes = Field(default_factory=FrozenDict)
+    """The probability of each next node after service. What is left of 1 leaves the network."""
+    balk: Annotated[Any, PlainValidator(_as_balk, json_schema_input_type=float | list[float])] = 0
+    """The chance that an arrival who finds no free server leaves at once; or a list, by the number waiting."""
+    on_abandon: Routes = Field(default_factory=FrozenDict)
+    """Routes for those who abandon or balk."""
+    on_full: Annotated[Any, PlainValidator(_as_on_full, json_schema_input_type=Literal["block"] | dict[str, float])] = (
+        Field(default_factory=FrozenDict)
+    )
+    """Routes for arrivals who find the node full; or `block`, to hold them at the node that they come from."""
+
+    @model_validator(mode="after")
+    def _check_rivals(self) -> Self:
+        if self.service_rate is not None and self.service_time is not None:
+            raise QnatsError(_ONE_SERVICE)
+        if self.abandonment_rate is not None and self.patience is not None:
+            raise QnatsError("`abandonment_rate` and `patience` say the same thing. Keep one")
+        return self
+
+    @property
+    def has_service(self) -> bool:
+        return self.service_rate is not None or self.service_time is not None
+
+
+class Node(Customers):
+    """A queue, served by priority and then in order of arrival."""
 
     servers: TimeFunction = 1
     """Servers on duty: whole numbers, which may be 0, or `inf`."""
     capacity: Annotated[int | None, PlainValidator(_as_capacity, json_schema_input_type=int | str | None)] = None
     """The most customers in the node, those in service included. Absent or `inf`: unlimited."""
-    service_rate: TimeFunction | None = None
-    """The rate at which one server finishes. Give this or `service_time`."""
-    service_time: TimeFunction | None = None
-    """The mean length of a service."""
-    abandonment_rate: TimeFunction | None = None
-    """The rate at which one waiting customer gives up and leaves the network."""
-    patience: TimeFunction | None = None
-    """The mean time that a customer will wait, in place of `abandonment_rate`."""
-    initial: Annotated[int, BeforeValidator(_as_count)] = 0
-    """Customers present at t = 0."""
-    arrivals: AnyArrivals | None = None
-    """Arrivals from outside the network."""
-    routes: Annotated[dict[str, Annotated[Number, Field(ge=0, le=1 + 1e-9)]], ByName, Frozen] = Field(
-        default_factory=FrozenDict
+    shift_end: Literal["requeue", "finish"] = "requeue"
+    """Whether a busy server whose shift ends puts the customer back in the queue, or finishes in overtime."""
+    by_class: Annotated[dict[str, Annotated[Customers, BeforeValidator(Customers.model_validate)]], ByName, Frozen] = (
+        Field(default_factory=FrozenDict)
     )
-    """The probability of each next node after service. What is left of 1 leaves the network."""
+    """For each class, the keys about customers that differ."""
     fitter: Any = None
     """Decomposition only: the fitter for this node's arrivals, in place of the run's."""
     fitter_options: Annotated[dict[str, Any], Frozen] | None = None
@@ -77,40 +135,27 @@ class Node(Model):
 
     @model_validator(mode="after")
     def _check_rules(self) -> Self:
-        if (self.service_rate is None) == (self.service_time is None):
-            raise QnatsError("give exactly one of `service_rate` and `service_time`")
-        if self.abandonment_rate is not None and self.patience is not None:
-            raise QnatsError("`abandonment_rate` and `patience` say the same thing. Keep one")
-        if self.capacity is not None and self.initial > self.capacity:
-            raise QnatsError(f"{self.initial} is over the capacity of {self.capacity}. Lower it", ("initial",))
-        if self.initial > MAX_CUSTOMERS:
-            raise TooLargeError(f"{self.initial:,} is over the limit of {MAX_CUSTOMERS:,}. Lower it", ("initial",))
-        if (total := math.fsum(self.routes.values())) > 1 + 1e-9:
-            raise QnatsError(f"the probabilities sum to {total:.10g}. Lower them to a sum of at most 1", ("routes",))
+        if not self.has_service and not any(each.has_service for each in self.by_class.values()):
+            raise QnatsError(_ONE_SERVICE)
+        initial = self.initial + sum(each.initial for each in self.by_class.values())
+        if self.capacity is not None and initial > self.capacity:
+            raise QnatsError(f"{initial} is over the capacity of {self.capacity}. Lower it", ("initial",))
+        if initial > MAX_CUSTOMERS:
+            raise TooLargeError(f"{initial:,} is over the limit of {MAX_CUSTOMERS:,}. Lower it", ("initial",))
         return self
 
-    def station(self, name: str, indices: Mapping[str, int], resolver: Resolver) -> Station:
-        for target in self.routes:
-            if target not in indices:
-                raise QnatsError(f"there is no node {shown(target)}. {choices(target, indices)}", ("routes",))
-        total = max(math.fsum(self.routes.values()), 1)
-        with located("servers"):
-            servers = resolver.curve(self.servers, "servers")
-        with located("arrivals"):
-            source = self.arrivals.source(resolver) if self.arrivals else Source.silent(resolver.horizon)
-        return Station(
-            name=name,
-            servers=servers,
-            service_rate=self._rate(resolver, "service_rate", "service_time"),
-            abandonment_rate=self._rate(resolver, "abandonment_rate", "patience"),
-            capacity=NO_CAPACITY if self.capacity is None else min(self.capacity, NO_CAPACITY),
-            initial=self.initial,
-            source=source,
-            self_loop=self.routes.get(name, 0) / total,
-            routes=FrozenDict({indices[key]: p / total for key, p in self.routes.items() if key != name and p > 0}),
-        )
+    def given(self) -> dict[str, Any]:
+        values = super().given()
+        return {key: values[key] for key in ("servers", "capacity") if key in values} | values
 
-    def _rate(self, resolver: Resolver, rate_key: str, mean_key: str) -> Curve:
-        rate, mean = getattr(self, rate_key), getattr(self, mean_key)
-        with located(rate_key if mean is None else mean_key):
-            return resolver.curve(0 if rate is None else rate, "rate") if mean is None else resolver.reciprocal(mean)
+    def for_class(self, name: str) -> Customers:
+        """The keys about customers, as one class meets them."""
+        shared = {key: value for key, value in self.given().items() if key in Customers.model_fields}
+        return Customers(**self.overridden(shared, self.by_class[name].given() if name in self.by_class else {}))
+
+
+class CustomerClass(Model):
+    """A kind of customer, which they keep throughout."""
+
+    priority: Annotated[Number, Field(allow_inf_nan=False)] = 1
+    """A lower one goes first, but interrupts no service. Equal ones are served in order of arrival."""

@@ -41,7 +41,12 @@ class Snapshots:
         if isinstance(function, Rescaled):
             return combine(function.of_values, self.curve(function.function, horizon))
         if (key := (id(function), horizon)) not in self.curves:  # holding the function keeps its id its own
-            self.curves[key] = function, tabulate_callable(function, horizon)
+            curve = tabulate_callable(function, horizon)
+            for earlier in (each for owner, each in self.curves.values() if owner is function):
+                times = np.linspace(0, min(horizon, earlier.knots[-1]), 99)[:-1] * 0.99937
+                if not np.allclose(curve(times), earlier(times), rtol=1e-5, atol=1e-6 * earlier.peak):
+                    raise QnatsError("the function gives other values than when the network was built. Build it anew")
+            self.curves[key] = function, curve
         return self.curves[key][1]
 
 
@@ -77,6 +82,13 @@ class Resolver:
             times = np.union1d(mean.knots, np.linspace(0, self.horizon, 4097))
             at = times[np.argmin(mean(times))]
             raise QnatsError(f"the mean time is {mean(at):.3g} at t = {at:g}. It must be above 0") from None
+
+    def samples(self, table: Table) -> Floats:
+        """The durations in a table's column."""
+        from qnats.tables.reading import table_samples
+
+        self.files.update([Path(table.file)] if table.file else [])
+        return table_samples(table, self.clock, self.notices, self.snapshots.sheets)
 
     def _steps(self, steps: Steps, quantity: Quantity) -> Curve:
         values = np.empty(len(steps.values))

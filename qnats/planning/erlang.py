@@ -40,6 +40,6 @@ def offered_rates(stations: Sequence[Station], edges: Floats) -> Floats:
 
 def _outside_rates(station: Station, edges: Floats) -> Floats:
     if station.source.rate is not None:
-        return station.source.rate.averages(edges)
+        return station.source.rate.averages(edges) * station.source.batch_mean
     times = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(16) + 0.5) / 16
     return np.asarray(station.source.settled_rate(times.ravel()).reshape(times.shape).mean(axis=1))

@@ -8,6 +8,7 @@ import numpy as np
 from qnats.curves.formula import parse_formula
 from qnats.errors import QnatsError, shown
 from qnats.model.arrivals import Arrivals, MarkovianArrivals
+from qnats.model.durations import Duration
 from qnats.model.functions import Function, Rescaled, Steps
 from qnats.model.resolve import INFINITE, Quantity, without_unit
 from qnats.tables.keys import Table
@@ -52,6 +53,8 @@ class Shift:
         if isinstance(function, Steps):
             return function.model_copy(update={"values": [self.of_function(value) for value in function.values]})
         if isinstance(function, Table):
+            if self.offset and self.quantity == "duration" and self.clock.unit and not self.has_unit:
+                raise QnatsError("a bare number added to a table of times could be in either unit. Give it one")
             return function.model_copy(
                 update={"scale": function.scale * self.scale, "offset": function.offset * self.scale + self.offset}
             )
@@ -65,6 +68,21 @@ class Shift:
         if self.offset and factor != 1 and not self.has_unit:
             raise QnatsError(f"a bare number added to {shown(function)} could be in either unit. Give it one")
         return f"({text}) * {factor * self.scale!r} + {self.offset!r}"
+
+    def of_duration(self, duration: Duration, mean: float) -> Duration:
+        """The mean changes, and the shape stays. `mean` is the present one, for a form that does not state it."""
+        factor = self.scale + self.offset / mean
+        if duration.min is not None:
+            bounds = {key: getattr(duration, key) for key in ("min", "mode", "max")}
+            return duration.model_copy(
+                update={
+                    key: None if each is None else factor * self.clock.duration(each) for key, each in bounds.items()
+                }
+            )
+        spread = {} if duration.sd is None else {"sd": factor * self.clock.duration(duration.sd)}
+        return duration.model_copy(
+            update={"mean": self.of_function(mean if duration.mean is None else duration.mean), **spread}
+        )
 
     def of_arrivals(self, arrivals: Arrivals) -> Arrivals:
         if arrivals.rate is not None:

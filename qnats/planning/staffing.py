@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 
 import networkx as nx
 import numpy as np
@@ -10,10 +10,14 @@ from pydantic import Field, model_validator
 
 from qnats.analysis import analyze, prepare, wait_targets
 from qnats.arrays import Floats, Ints
+from qnats.contract.parts import Method
+from qnats.contract.problem import Problem
 from qnats.curves.piecewise import UNLIMITED
-from qnats.errors import QnatsError, TooLargeError, located, shown
+from qnats.errors import QnatsError, TooLargeError, choices, located, shown
+from qnats.methods.simulate.batches import expected_events
 from qnats.model.functions import Steps
 from qnats.model.network import Network, as_network
+from qnats.model.node import ROUTE_KEYS, Customers
 from qnats.planning.erlang import erlang_c, offered_rates
 from qnats.planning.search import Search
 from qnats.presentation import Result
@@ -27,6 +31,9 @@ if TYPE_CHECKING:
 
 MAX_INTERVALS = 2000
 
+_TRIAL_EVENTS = 4e6
+
+_Keys = TypeVar("_Keys", bound=Customers)
 _Share = Annotated[float, Field(gt=0, lt=1)]
 
 
@@ -95,13 +102,15 @@ def staff(
     wait_target: Amount | Mapping[str, Amount] | None = None,
     min_servers: int | Mapping[str, int] = 1,
     max_servers: int | Mapping[str, int] | None = None,
+    for_class: str | None = None,
     progress: Callable[[float], None] | None = None,
     **options: Any,
 ) -> Roster:
     """Staff `nodes` (by default all without unlimited servers) so that each interval meets every target given.
 
     Targets apply to the average over the customers admitted in an interval. Nodes are staffed from upstream down,
-    and no single server can be taken from the result without missing a target. `options` go to `analyze`.
+    and no single server can be taken from the result without missing a target. With `for_class`, only that class's
+    customers count. `options` go to `analyze`.
     """
     network = as_network(network)
     given = Target(service_level=service_level, p_wait=p_wait, wait_mean=wait_mean, p_abandon=p_abandon)
@@ -123,14 +132,25 @@ def staff(
         network = network.model_copy(update={"analysis": network.analysis | {"wait_target": wait_target}})
     if "metrics" in options:
         raise QnatsError("a roster needs every metric. Remove it", ("metrics",))
-    _, problem = prepare(network, **options)
+    method, problem = prepare(network, **options)
     waits = problem.wait_targets
     if service_level and (lacking := [name for name in names if name not in waits]):
         raise QnatsError(
             f"a service level for {shown(lacking[0])} needs the wait that counts as in time. Give `wait_target`"
         )
 
-    planner = _Planner(network, edges, target, options, lambda: progress and progress(done / len(names)))
+    if for_class is not None and for_class not in network.classes:
+        raise QnatsError(f"there is no class {shown(for_class)}. {choices(for_class, network.classes)}", ("for_class",))
+
+    planner = _Planner(
+        network,
+        edges,
+        target,
+        for_class,
+        options,
+        _trial_options(method, problem, options),
+        lambda: progress and progress(done / len(names)),
+    )
     limits = {name: _limits(network, name, min_servers, max_servers) for name in names}
     offered = offered_rates(network.stations, edges)
     baseline = {
@@ -149,6 +169,18 @@ def staff(
     if not all(met.all() for met in plan.met.values()):
         plan = planner.plan(planner.search(names, network, servers, limits, is_close=True))
     return Roster(**vars(plan), edges=edges, target=target, erlang_c=planner.plan(baseline))
+
+
+def _trial_options(method: Method, problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
+    """Where `auto` has to simulate, the search's many trials are short. The result is checked by a full run."""
+    if (
+        not problem.features
+        or method.name != "auto"
+        or method.stands_for(problem) is not method
+        or options.keys() & {"replications", "precision"}
+    ):
+        return {}
+    return {"replications": int(np.clip(_TRIAL_EVENTS / expected_events(problem), 100, 2000))}
 
 
 def _limits(network: Network, name: str, least: Any, most: Any) -> tuple[int, int]:
@@ -171,7 +203,9 @@ class _Planner:
     network: Network
     edges: Floats
     target: dict[str, float]
+    for_class: str | None
     options: dict[str, Any]
+    trial_options: dict[str, Any]
     tick: Callable[[], object]
 
     def erlang_c(self, name: str, rates: Floats, wait_target: float, least: int, most: int) -> Ints:
@@ -206,7 +240,9 @@ class _Planner:
                 trial = {name: each for name, each in servers.items() if name in part.nodes} | dict(
                     zip(group, roster, strict=True)
                 )
-                known[roster.tobytes()] = self._achieved(self._analyze(self._staffed(part, trial)), group)
+                known[roster.tobytes()] = self._achieved(
+                    self._analyze(self._staffed(part, trial), is_trial=not is_close), group
+                )
                 self.tick()
             return known[roster.tobytes()]
 
@@ -239,15 +275,20 @@ class _Planner:
             network, servers, achieved, {name: ~(self._slack(each) < 0) for name, each in achieved.items()}, result
         )
 
-    def _analyze(self, network: Network) -> Result:
-        unfiltered = {key: value for key, value in network.analysis.items() if key not in ("nodes", "metrics", "times")}
+    def _analyze(self, network: Network, is_trial: bool = False) -> Result:
+        unfiltered = {
+            key: value
+            for key, value in network.analysis.items()
+            if key not in ("nodes", "metrics", "times", "stay_target")
+        }
         return analyze(
             network if unfiltered == network.analysis else network.model_copy(update={"analysis": unfiltered}),
-            **self.options,
+            **self.options | (self.trial_options if is_trial else {}),
         )
 
     def _achieved(self, result: Result, names: list[str]) -> dict[str, dict[str, Floats]]:
-        return {name: {key: weighted(result[name], key, self.edges) for key in self.target} for name in names}
+        nodes = {name: result[name].by_class[self.for_class] if self.for_class else result[name] for name in names}
+        return {name: {key: weighted(nodes[name], key, self.edges) for key in self.target} for name in names}
 
     def _slack(self, metrics: Mapping[str, Any]) -> Any:
         room = [
@@ -272,8 +313,15 @@ class _Planner:
     def upstream_part(self, names: list[str]) -> Network:
         """Nothing downstream can affect a node, so trials leave it out."""
         network = self.network
+
+        def cut(keys: _Keys) -> _Keys:
+            routes = {key: each for key, each in keys.given().items() if key in ROUTE_KEYS and each != "block"}
+            return keys.model_copy(
+                update={key: {name: each[name] for name in each if name in names} for key, each in routes.items()}
+            )
+
         nodes = {
-            name: node.model_copy(update={"routes": {key: share for key, share in node.routes.items() if key in names}})
+            name: cut(node).model_copy(update={"by_class": {kind: cut(keys) for kind, keys in node.by_class.items()}})
             for name, node in ((name, network.nodes[name]) for name in names)
         }
         waits = {

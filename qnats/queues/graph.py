@@ -11,7 +11,9 @@ from qnats.queues.station import Station
 def route_graph(stations: Sequence[Station]) -> "nx.DiGraph[int]":
     graph: nx.DiGraph[int] = nx.DiGraph()
     graph.add_nodes_from(range(len(stations)))
-    graph.add_edges_from((i, j) for i, station in enumerate(stations) for j in station.routes)
+    graph.add_edges_from((i, j) for i, station in enumerate(stations) for j in sorted(station.successors - {i}))
+    # A full node that blocks holds up those that feed it.
+    graph.add_edges_from([(j, i) for i, j in graph.edges if any(each.blocks for each in stations[j].streams)])
     return graph
 
 

@@ -24,6 +24,8 @@ class Source:
     weights: Floats
     curves: tuple[Curve, ...]
     rate: Curve | None = None  # the arrival rate, where the phases stay in equilibrium
+    batch: tuple[tuple[int, float], ...] = ((1, 1.0),)  # how many an arrival brings, with what probability
+    is_even: bool = False  # whether its one move comes at even gaps on its curve's clock, not exponential ones
 
     @classmethod
     def of_moves(
@@ -41,14 +43,12 @@ class Source:
     def renewal(cls, rate: Curve, scv: float) -> "Source":
         """A renewal process of unit mean and the given variability, in equilibrium, run on the clock of `rate`."""
         if scv > 1:
-            fast = (1 + math.sqrt((scv - 1) / (scv + 1))) / 2
+            fast = fast_share(scv)
             shares = list(enumerate((fast, 1 - fast)))
             return cls.of_moves(
                 [0.5, 0.5], [(i, j, True, 0, 2 * p * q) for i, p in shares for j, q in shares], [rate], rate
             )
-        k = math.ceil(1 / scv - 1e-9)
-        skip = max((k * scv - math.sqrt(max(k * (1 + scv) - k * k * scv, 0))) / (1 + scv), 0)  # P(Erlang-(k-1))
-        skip = 0.0 if skip < 1e-9 else skip
+        k, skip = erlang_mixture(scv)
         speed = k - skip
         moves: list[Move] = [(i, i + 1, False, 0, speed) for i in range(k - 1)]
         moves += [(k - 1, 0, True, 0, speed * (1 - skip)), (k - 1, 1, True, 0, speed * skip)]
@@ -57,6 +57,10 @@ class Source:
     @property
     def phases(self) -> int:
         return len(self.initial)
+
+    @property
+    def batch_mean(self) -> float:
+        return sum(size * share for size, share in self.batch)
 
     @property
     def is_silent(self) -> bool:
@@ -91,14 +95,26 @@ class Source:
         return weights @ values[: len(self.curves)]
 
     def settled_rate(self, times: Floats) -> Floats:
-        """The arrival rate if the phases were in equilibrium at each time: exact or a guide, for planning work."""
+        """The rate of customers if the phases were in equilibrium at each time: exact or a guide, for planning."""
         if self.rate is not None:
-            return self.rate(times)
+            return self.rate(times) * self.batch_mean
         rates = []
         for chunk in np.array_split(times, 1 + len(times) * self.phases**2 // 1_000_000):
             d0, d1 = self.matrices(chunk)
             rates.append(np.einsum("ti,tij->t", equilibrium(d0 + d1), d1))
-        return np.asarray(np.maximum(np.concatenate(rates), 0.0))
+        return np.asarray(np.maximum(np.concatenate(rates), 0.0) * self.batch_mean)
+
+
+def fast_share(scv: float) -> float:
+    """The share of the faster branch of a balanced two-phase hyperexponential."""
+    return (1 + math.sqrt((scv - 1) / (scv + 1))) / 2
+
+
+def erlang_mixture(scv: float) -> tuple[int, float]:
+    """k, and the share of Erlang-(k - 1) in its mixture with Erlang-k at a common rate."""
+    k = math.ceil(1 / scv - 1e-9)
+    skip = (k * scv - math.sqrt(max(k * (1 + scv) - k * k * scv, 0))) / (1 + scv)
+    return k, 0.0 if skip < 1e-9 else skip
 
 
 def equilibrium(generator: Floats) -> Floats:

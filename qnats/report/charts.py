@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence, Sized
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
@@ -30,7 +31,7 @@ def plot_nodes(result: Findings, nodes: Sequence[str] | None = None, path: PathL
     heading = title(result) + (
         f": the {len(names)} longest queues of {len(result):,}" if not is_chosen and len(names) < len(result) else ""
     )
-    with styled([heading, *map(str, names)]):
+    with styled([heading, *names, *result.totals_by_class]):
         figure = Picture(figsize=(11.5, 0.7 + 2.0 * len(names)), layout="constrained")
         figure.suptitle(heading, x=0.01, ha="left", fontsize=12)
         grid = figure.subplots(len(names), 3, squeeze=False)
@@ -47,17 +48,29 @@ def plot_nodes(result: Findings, nodes: Sequence[str] | None = None, path: PathL
 
 
 def _draw(axes: Axes, times: Floats, panel: Panel, has_legend: bool) -> None:
-    for (label, values), colour in zip(panel.lines.items(), COLOURS, strict=False):
+    for (label, values), colour in zip(panel.lines.items(), panel.colours, strict=False):
         axes.plot(times, values, color=colour, linewidth=1.5, label=label)
     if panel.band:
         axes.fill_between(times, *panel.band, color=COLOURS[0], alpha=0.16, linewidth=0, label=panel.BAND_LABEL)
     axes.set_title(panel.title)
     axes.grid(True)
     axes.set_axisbelow(True)
+    labels = [short(label, 14) for label in panel.lines] + [panel.BAND_LABEL] * bool(panel.band)
+    has_legend = len(labels) > 1 if panel.is_share else bool(panel.lines) and (has_legend or len(panel.lines) > 2)
+    rows = -(-len(labels) // 3) * has_legend
     if panel.is_share:
-        axes.set_ylim(-0.02, 1.03)
+        axes.set_ylim(-0.02, 1.03 + 0.17 * rows)
+        axes.set_yticks(np.linspace(0, 1, 5 if rows else 6))
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     else:
-        axes.set_ylim(0, max(axes.get_ylim()[1], 1e-9) * (1.2 if has_legend else 1.02))
-        if has_legend and panel.lines:
-            axes.legend(loc="upper left", ncols=3, borderaxespad=0.1, columnspacing=1, handlelength=1.3)
+        axes.set_ylim(0, max(axes.get_ylim()[1], 1e-9) * (1.02 + 0.18 * rows))
+    if has_legend:  # by handles, since Matplotlib drops a label that starts with an underscore
+        axes.legend(
+            [*axes.lines, *axes.collections],
+            labels,
+            loc="upper left",
+            ncols=3,
+            borderaxespad=0.1,
+            columnspacing=1,
+            handlelength=1.3,
+        )

@@ -16,7 +16,7 @@ from matplotlib.patches import FancyArrowPatch
 from qnats.arrays import Floats
 from qnats.files import PathLike
 from qnats.report.figures import Picture, saved, short, styled
-from qnats.report.overview import amount
+from qnats.report.overview import peak_text
 from qnats.results.findings import Findings
 from qnats.results.summary import peak_queue
 
@@ -27,7 +27,28 @@ _INK = "#555555"
 def draw_network(result: Findings, path: PathLike | None = None) -> Figure:
     graph: nx.DiGraph[str] = nx.DiGraph()
     graph.add_nodes_from(result)
-    graph.add_weighted_edges_from(result.routes)
+    for prefix, routes in (
+        ("", result.routes),
+        ("if full ", result.overflow_routes),
+        ("abandon ", result.abandon_routes),
+    ):
+        for origin, target, share in routes:
+            graph.add_edge(origin, target)
+            edge = graph[origin][target]
+            edge["weight"], edge["is_plain"] = max(share, edge.get("weight", 0)), edge.get("is_plain", not prefix)
+            # With classes, a route has a share for each.
+            amount_taking = (
+                f"{'≤ ' * bool(result.totals_by_class)}{100 * share:.3g}%" if share < 1 or origin == target else ""
+            )
+            blocks = (
+                "blocks"
+                if not prefix
+                and origin != target
+                and target in result
+                and "blocking" in result[target].station.features
+                else ""
+            )
+            edge["labels"] = [*edge.get("labels", []), *filter(None, [(prefix + amount_taking).strip(), blocks])]
     places = _layers(graph)
     queues = {name: np.nan_to_num(peak_queue(node)[0]) for name, node in result.items()}
     colours = ScalarMappable(PowerNorm(0.6, 0, max([*queues.values(), 5])), colormaps["YlOrRd"])
@@ -39,7 +60,10 @@ def draw_network(result: Findings, path: PathLike | None = None) -> Figure:
         )
         axes = figure.subplots()
         axes.set_axis_off()
-        (_draw_boxes if is_small else _draw_dots)(axes, graph, places, queues, colours)
+        if is_small:
+            _draw_boxes(axes, graph, places, queues, {name: peak_text(node) for name, node in result.items()}, colours)
+        else:
+            _draw_dots(axes, graph, places, queues, colours)
         figure.colorbar(colours, ax=axes, label="peak mean queue", shrink=0.8 if rows < 4 else 0.4, aspect=14)
     return saved(figure, path)
 
@@ -71,20 +95,25 @@ def _layers(graph: "nx.DiGraph[str]") -> dict[str, Floats]:
 
 
 def _draw_boxes(
-    axes: Axes, graph: "nx.DiGraph[str]", places: dict[str, Floats], queues: dict[str, float], colours: ScalarMappable
+    axes: Axes,
+    graph: "nx.DiGraph[str]",
+    places: dict[str, Floats],
+    queues: dict[str, float],
+    labelled: dict[str, str],
+    colours: ScalarMappable,
 ) -> None:
     boxes, (low, high) = {}, (np.min(list(places.values()), axis=0), np.max(list(places.values()), axis=0))
     axes.set(xlim=(low[0] - 0.45, high[0] + 0.45), ylim=(low[1] - 0.85, high[1] + 0.85), aspect=0.5)
     for name, (x, y) in places.items():
-        lines = textwrap.wrap(short(name, 28), 15) + ([f"queue {amount(queues[name])}"] if name in queues else [])
-        lines += [f"↻ {graph[name][name]['weight']:.0%}"] if graph.has_edge(name, name) else []
+        lines = textwrap.wrap(short(name, 28), 15) + ([f"queue {labelled[name]}"] if name in queues else [])
+        lines += [f"↻ {label}" for label in graph[name][name]["labels"]] if graph.has_edge(name, name) else []
         fill = colours.to_rgba(np.array(queues[name])) if name in queues else (0.93, 0.93, 0.93, 1)
         box = {"boxstyle": "round,pad=0.5", "facecolor": fill, "edgecolor": _INK, "linewidth": 0.8}
         boxes[name] = axes.text(
             x, y, "\n".join(lines), ha="center", va="center", bbox=box, color="white" if fill[1] < 0.35 else "black"
         )
     for origin, target in graph.edges:
-        share = graph[origin][target]["weight"]
+        share, labels = graph[origin][target]["weight"], graph[origin][target]["labels"]
         if origin != target:
             start, end = places[origin], places[target]
             steps = end[0] - start[0]
@@ -100,16 +129,17 @@ def _draw_boxes(
                 connectionstyle=f"arc3,rad={bend}",
                 color=_INK,
                 linewidth=0.6 + share,
+                linestyle="-" if graph[origin][target]["is_plain"] else (0, (3, 2)),
                 zorder=4,
             )
             axes.add_artist(arrow)
-            if share < 1:  # a column is twice as wide as a row is tall
+            if labels:  # a column is twice as wide as a row is tall
                 middle = (start + end) / 2 + bend / 2 * np.array([(end[1] - start[1]) / 2, -2 * steps])
                 backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
                 axes.text(
                     middle[0],
                     middle[1],
-                    f"{100 * share:.3g}%",
+                    "\n".join(labels),
                     ha="center",
                     va="center",
                     fontsize=8,

@@ -10,6 +10,7 @@ from qnats.errors import QnatsError
 from qnats.files import PathLike, write_atomically
 from qnats.io.saved import to_json
 from qnats.results.findings import Findings
+from qnats.results.metrics import ALL_METRICS, FEATURE_METRICS
 from qnats.validation import as_names
 
 if TYPE_CHECKING:
@@ -21,23 +22,26 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def to_frame(result: Findings, metrics: Sequence[str] | None = None) -> "DataFrame":
     import pandas as pd
 
-    nodes, times = list(result.values()), result.times
+    (names, kinds, nodes), times = zip(*result.parts(), strict=True), result.times
     is_chosen = metrics is not None and len(metrics) > 0
-    names = as_names(metrics if is_chosen else (name for node in nodes for name in node.metrics))
-    columns: dict[str, object] = {
-        "node": np.repeat(np.array(list(result), object), len(times)),
-        "time": np.tile(times, len(nodes)),
-    }
+    listed = as_names(
+        metrics if is_chosen else (name for name in ALL_METRICS if any(name in node.metrics for node in nodes))
+    )
+    columns: dict[str, object] = {"node": np.repeat(np.array(names, object), len(times))}
+    if any(kinds):
+        columns["class"] = np.repeat(np.array([kind or "" for kind in kinds], object), len(times))
+    columns["time"] = np.tile(times, len(nodes))
     if result.clock.start is not None:
         columns["clock"] = result.clock.labels(times) * len(nodes)
-    blank = np.full(len(times), np.nan)
-    for name in names:
-        having = [node for node in nodes if name in node.metrics] or nodes  # if none has it, asking raises the reason
-        values = {node.name: node.series(name)[node.picks] for node in having}
-        columns[name] = np.concatenate([values.get(node.name, blank) for node in nodes])
+    for name in listed:
+        blank = np.full(len(times), 0.0 if name in FEATURE_METRICS else np.nan)
+        having = {node for node in nodes if name in node.metrics} or set(
+            nodes
+        )  # if none has it, asking raises the reason
+        columns[name] = np.concatenate([node.series(name)[node.picks] if node in having else blank for node in nodes])
         if any(node.is_sampled for node in having):
             columns[f"{name}_se"] = np.concatenate(
-                [node.standard_error(name) if node.name in values else blank for node in nodes]
+                [node.standard_error(name) if node in having else blank for node in nodes]
             )
     return pd.DataFrame(columns)
 

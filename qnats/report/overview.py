@@ -3,13 +3,18 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from qnats.arrays import Floats
 from qnats.errors import printable
 from qnats.report.columns import TextTable
+from qnats.report.digits import amount, formatted, share, span
 from qnats.results.findings import Findings
-from qnats.results.summary import interval_edges, peak_queue, summarize
+from qnats.results.node_result import NodeResult
+from qnats.results.summary import SHARES_OF_ADMITTED, Totals, interval_edges, peak_queue, summarize, summary_errors
 from qnats.units import Clock
 
+CLASS_MARK = "  · "
 HEADINGS = {
     "arrivals": "Arrivals",
     "peak_queue": "Peak queue",
@@ -20,75 +25,63 @@ HEADINGS = {
     "p_abandon": "Abandon",
     "wait_mean": "Mean wait",
     "service_level": "In time",
+    "blocked_mean": "Blocked",
+    "overtime": "Overtime",
 }
 
 
-def amount(value: float) -> str:
-    return (
-        "–"
-        if math.isnan(value)
-        else f"{value:,.0f}"
-        if value >= 100
-        else f"{value:.1f}"
-        if value >= 1
-        else f"{value:.2f}"
-    )
-
-
-def share(value: float) -> str:
-    return "–" if math.isnan(value) else "0%" if value < 5e-7 else "<0.1%" if value < 5e-4 else f"{value:.1%}"
-
-
-def formatted(metric: str, value: float, clock: Clock) -> str:
-    if metric == "wait_mean" and not math.isnan(value):
-        return clock.span(value)
-    return amount(value) if metric in ("arrivals", "queue_mean", "peak_queue") else share(value)
-
-
 def node_table(result: Findings, names: Sequence[str]) -> TextTable:
-    """A row per node, over the whole horizon."""
+    """A row per node over the whole horizon, and under it one for each class that comes there."""
     metrics, edges = _shown_metrics(result, names), interval_edges(result.horizon, None)
     rows = []
     for name in names:
-        queue, time = peak_queue(result[name])
-        rows.append(
-            [
-                printable(name),
-                amount(queue),
-                result.clock.label(time) if queue >= 0.005 else "–",
-                *_cells(result, name, edges, metrics)[0],
-            ]
-        )
-    return TextTable(["Node", "Peak queue", "At", *(HEADINGS[metric] for metric in metrics)], rows)
+        classes = [(CLASS_MARK + kind, each) for kind, each in visiting(result[name]).items()]
+        for label, node in [(name, result[name]), *classes]:
+            queue, time = peak_queue(node)
+            when = result.clock.label(time) if queue >= 0.005 else "–"
+            rows.append([printable(label), peak_text(node), when, *_cells(node, result.clock, edges, metrics)[0]])
+    return TextTable(["Node", "Peak queue", "At", *_headings(result, metrics)], rows)
 
 
-def interval_table(result: Findings, name: str, edges: Floats) -> TextTable:
+def peak_text(node: NodeResult) -> str:
+    queue, time = peak_queue(node)
+    return amount(queue, np.interp(time, node.sample_times, node.errors_of("queue_mean")) if queue > 0 else 0.0)
+
+
+def interval_table(result: Findings, name: str, node: NodeResult, edges: Floats) -> TextTable:
     metrics = ["arrivals", "queue_mean", *_shown_metrics(result, [name])]
-    rows = [
-        [label, *cells]
-        for label, cells in zip(result.clock.labels(edges[:-1]), _cells(result, name, edges, metrics), strict=True)
-    ]
-    return TextTable(["From", *(HEADINGS[metric] for metric in metrics)], rows)
+    labelled = zip(result.clock.labels(edges[:-1]), _cells(node, result.clock, edges, metrics), strict=True)
+    return TextTable(["From", *_headings(result, metrics)], [[label, *cells] for label, cells in labelled])
+
+
+def visiting(node: NodeResult) -> dict[str, NodeResult]:
+    """The classes that come to a node."""
+    return {kind: each for kind, each in node.by_class.items() if each.counts[-1].any()}
+
+
+def _headings(result: Findings, metrics: list[str]) -> list[str]:
+    """Those who find a node full are not lost if they overflow."""
+    return ["Full" if metric == "p_loss" and result.overflow_routes else HEADINGS[metric] for metric in metrics]
 
 
 def _shown_metrics(result: Findings, names: Sequence[str]) -> list[str]:
-    nodes = [result[name] for name in names]
-    abandons, has_target = (
-        any(node.station.abandonment_rate.peak for node in nodes),
-        any("service_level" in node.metrics for node in nodes),
-    )
-    return ["utilization", "p_wait", "p_loss", *["p_abandon"] * abandons, "wait_mean", *["service_level"] * has_target]
-
-
-def _cells(result: Findings, name: str, edges: Floats, metrics: list[str]) -> list[list[str]]:
-    summary = summarize(
-        result[name],
-        edges,
-        [metric for metric in metrics if metric not in ("arrivals", "queue_mean", "utilization", "p_loss")],
-    )
+    offered = {metric for name in names for metric in result[name].metrics}
     return [
-        [formatted(m, summary[m][k] if m in summary else math.nan, result.clock) for m in metrics]
-        for k in range(len(edges) - 1)
+        *("utilization", "p_wait", "p_loss"),
+        *["p_abandon"] * any(result[name].station.abandons for name in names),
+        "wait_mean",
+        *(metric for metric in ("service_level", "blocked_mean") if metric in offered),
+        *["overtime"] * ("overtime_mean" in offered),
+    ]
+
+
+def _cells(node: NodeResult, clock: Clock, edges: Floats, metrics: list[str]) -> list[list[str]]:
+    shares = [metric for metric in metrics if metric in SHARES_OF_ADMITTED]
+    summary, errors, blank = summarize(node, edges, shares), summary_errors(node, edges, shares), edges * math.nan
+    columns = [zip(summary.get(metric, blank), errors.get(metric, blank), strict=False) for metric in metrics]
+    return [
+        [formatted(metric, value, clock, error) for metric, (value, error) in zip(metrics, row, strict=True)]
+        for row in zip(*columns, strict=False)
     ]
 
 
@@ -107,23 +100,53 @@ def method_line(result: Findings) -> str:
 
 
 def closing_lines(result: Findings) -> list[str]:
-    return [line for line in (*_totals_lines(result), _target_line(result), method_line(result)) if line]
+    return [
+        line
+        for line in (
+            *_totals_lines(result),
+            *_stay_lines(result),
+            *_feature_lines(result),
+            _target_line(result),
+            method_line(result),
+        )
+        if line
+    ]
 
 
 def _totals_lines(result: Findings) -> list[str]:
-    totals = result.totals
-    start = f"{amount(totals.initial)} at the start, " if totals.initial else ""
-    ends = [
-        (totals.served, "served"),
-        (totals.lost, "lost"),
-        (totals.abandoned, "abandoned"),
-        (totals.remaining, "still inside"),
-    ]
-    outcomes = ", ".join(f"{amount(count)} {label}" for count, label in ends if count >= 0.005 or label == "served")
+    totals, errors = result.totals, result.census.errors if result.census else Totals(*[0.0] * 7)
+
+    def count(key: str) -> str:
+        return amount(getattr(totals, key), getattr(errors, key))
+
+    start = f"{count('initial')} at the start, " if totals.initial else ""
+    ends = {"served": "served", "lost": "lost", "abandoned": "abandoned", "remaining": "still inside"}
+    outcomes = ", ".join(
+        f"{count(key)} {label}" for key, label in ends.items() if getattr(totals, key) >= 0.005 or key == "served"
+    )
     return [
-        f"Customers: {start}{amount(totals.arrivals)} arrive; {outcomes}.",
-        f"Mean time inside, up to the horizon: {result.clock.span(totals.time_in_network)}.",
+        f"Customers: {start}{count('arrivals')} arrive; {outcomes}.",
+        f"Mean time inside, up to the horizon: {span(totals.time_in_network, result.clock, errors.time_in_network)}.",
     ]
+
+
+def _stay_lines(result: Findings) -> list[str]:
+    if result.census is None or (target := result.census.stay_target) is None:
+        return []
+    stays = result.stays
+    each = [f"{kind} {share(own.within()[0], own.error())}" for kind, own in stays.by_class.items()]
+    by_class = f" ({', '.join(each)})" if each else ""
+    return [
+        printable(f"Through within {result.clock.span(target)}: {share(stays.within()[0], stays.error())}{by_class}.")
+    ]
+
+
+def _feature_lines(result: Findings) -> list[str]:
+    meanings = {
+        "blocked_mean": "Blocked: the mean number who are served, and hold their server until the next node has room.",
+        "overtime_mean": "Overtime: the time that servers work past the end of their shifts, in all.",
+    }
+    return [text for metric, text in meanings.items() if any(metric in node.metrics for node in result.values())]
 
 
 def _target_line(result: Findings) -> str:

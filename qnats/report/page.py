@@ -37,6 +37,7 @@ def _summary(result: Findings, names: list[str]) -> dict[str, Any]:
         "lines": overview.closing_lines(result),
         "warnings": [printable(warning) for warning in result.warnings],
         "table": overview.node_table(result, names),
+        "is_class": [bool(row) for name in names for row in range(1 + len(overview.visiting(result[name])))],
         "count": len(result),
     }
 
@@ -73,7 +74,11 @@ def report_html(result: Findings) -> str:
         drawing=drawing[drawing.index("<svg") :],
         worst=[
             row
-            for name, row in zip(names[:3], summary["table"].rows, strict=False)
+            for name, row in zip(
+                names[:3],
+                (row for row, is_class in zip(summary["table"].rows, summary["is_class"], strict=True) if not is_class),
+                strict=False,
+            )
             if peak_queue(result[name])[0] >= 0.05
         ],
         data=data,
@@ -95,7 +100,10 @@ def _panel_data(panel: Panel, times: Floats, most: int) -> dict[str, Any]:
     def scaled(values: Floats) -> list[int]:
         return list(np.round(1000 * values / top).astype(int).tolist())
 
-    lines = [[label, scaled(thinned(times, values, most))] for label, values in panel.lines.items()]
+    lines = [
+        [label, scaled(thinned(times, values, most)), COLOURS.index(colour)]
+        for (label, values), colour in zip(panel.lines.items(), panel.colours, strict=False)
+    ]
     return {
         "title": panel.title,
         "top": top,

@@ -1,16 +1,20 @@
 """What the three charts of a node show, whichever way they are drawn."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from qnats.arrays import Floats
 from qnats.curves.piecewise import UNLIMITED
+from qnats.errors import printable
+from qnats.kernels.counts import SERVED
+from qnats.report.overview import visiting
 from qnats.results.findings import Findings
 from qnats.results.node_result import NodeResult
 from qnats.units import DAY, Clock
 
-COLOURS = ("#1f6fb2", "#d9662b")  # of a panel's first and second line
+COLOURS = ("#1f6fb2", "#d9662b", "#2a9060", "#8e55b0", "#b09a18", "#777777")  # of a panel's lines, in order
 _TICK_SECONDS = (
     60,
     300,
@@ -38,6 +42,7 @@ class Panel:
     lines: dict[str, Floats]
     band: tuple[Floats, Floats] | None = None
     is_share: bool = False
+    colours: Sequence[str] = COLOURS
 
     BAND_LABEL = "10% to 90%"
 
@@ -57,22 +62,37 @@ def node_panels(node: NodeResult, clock: Clock) -> list[Panel]:
         if node.trace
         else None
     )
-    capacity = (
-        {"capacity": station.servers(times) * station.service_rate(times)} if station.servers.peak < UNLIMITED else {}
-    )
+    capacity = {"capacity": station.servers(times) * _speed(node)} if station.servers.peak < UNLIMITED else {}
+    classes = dict(list(visiting(node).items())[: len(COLOURS)]) if len(visiting(node)) > 1 else {"level": node}
     if "service_level" in node.metrics and node.wait_target is not None:
-        service = Panel(
-            f"Service level (within {clock.span(node.wait_target)})", lines(level="service_level"), is_share=True
-        )
+        title = f"Service level (within {clock.span(node.wait_target)})"
+        shares = {label: each.series("service_level") for label, each in classes.items()}
     else:
-        service = Panel(
-            "Served without waiting", {key: 1 - each for key, each in lines(level="p_wait").items()}, is_share=True
-        )
+        title = "Served without waiting"
+        shares = {label: 1 - each.series("p_wait") for label, each in classes.items() if "p_wait" in each.metrics}
+    # A class has the same colour at every node.
+    colours = [COLOURS[place % len(COLOURS)] for place, kind in enumerate(node.by_class) if kind in classes]
+    service = Panel(title, {printable(label): each for label, each in shares.items()}, None, True, colours or COLOURS)
     return [
-        Panel("Number in the node", lines(mean="mean", waiting="queue_mean"), band),
+        Panel(
+            "Number in the node",
+            lines(mean="mean", waiting="queue_mean", blocked="blocked_mean", overtime="overtime_mean"),
+            band,
+        ),
         Panel(f"Demand and capacity per {clock.unit or 'unit of time'}", lines(demand="arrival_rate") | capacity),
         service,
     ]
+
+
+def _speed(node: NodeResult) -> Floats:
+    """One server's rate of completions, for the mix of classes that it serves over the horizon."""
+    served = {each: each.counts[-1, SERVED] for each in node.by_class.values() if each.counts[-1, SERVED]}
+    if not served:
+        return node.station.service_rate(node.sample_times)
+    times = sum(
+        count / np.maximum(each.station.service_rate(node.sample_times), 1e-100) for each, count in served.items()
+    )
+    return np.asarray(sum(served.values()) / times)
 
 
 def time_ticks(result: Findings, most: int = 6) -> tuple[list[float], list[str]]:

@@ -7,15 +7,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qnats.arrays import Floats
-from qnats.errors import QnatsError, choices, located, shown
+from qnats.errors import QnatsError, TooLargeError, choices, located, shown
+from qnats.results.census import Census, Stays
 from qnats.results.metrics import ratio
 from qnats.results.moments import Stages
 from qnats.results.node_result import NodeResult
-from qnats.results.summary import Totals, interval_edges, peak_queue, summarize
+from qnats.results.summary import Totals, interval_edges, peak_queue, summarize, summary_errors
 from qnats.units import Clock
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+
+_MOST_ROWS = 10_000_000
 
 
 class UnknownNodeError(QnatsError, KeyError):
@@ -54,6 +58,9 @@ class Findings(Mapping[str, NodeResult]):
     covariances: tuple[Covariances, ...] | None = None
     """For each group of nodes that depend on each other, where the method knows."""
     total_variance: Floats | None = None
+    abandon_routes: tuple[tuple[str, str, float], ...] = ()
+    overflow_routes: tuple[tuple[str, str, float], ...] = ()
+    census: Census | None = None
 
     def __getitem__(self, name: object) -> NodeResult:
         if str(name) not in self.nodes:
@@ -68,6 +75,23 @@ class Findings(Mapping[str, NodeResult]):
 
     def __repr__(self) -> str:
         return f"<Result of {self.method}: {len(self)} nodes at {len(self.times)} times>"
+
+    @property
+    def stays(self) -> Stays:
+        """The whole time that customers spend in the network, by when they arrive."""
+        if self.census is None:
+            raise QnatsError(f"{self.method} does not follow customers. Give `stay_target`, or use the method simulate")
+        return Stays(self.census, self.clock)
+
+    @property
+    def totals_by_class(self) -> dict[str, Totals]:
+        return dict(self.census.by_class) if self.census else {}
+
+    def parts(self, by_class: bool = True) -> Iterator[tuple[str, str | None, NodeResult]]:
+        """Each node's name with None and its result, followed by each class's name and result there."""
+        for name, node in self.items():
+            yield name, None, node
+            yield from ((name, kind, each) for kind, each in node.by_class.items() if by_class)
 
     @property
     def total_std(self) -> Floats:
@@ -92,16 +116,31 @@ class Findings(Mapping[str, NodeResult]):
         """The nodes by their longest mean queue, longest first."""
         return sorted(self, key=lambda name: -np.nan_to_num(peak_queue(self[name])[0]))
 
-    def summary(self, interval: float | str | None = None) -> "DataFrame":
-        """A row per node, or per node and reporting interval. Shares and waits are weighted by arrivals."""
+    def summary(
+        self, interval: float | str | None = None, *, by_class: bool = False, errors: bool = False
+    ) -> "DataFrame":
+        """A row per node, or per node and reporting interval. Shares and waits are weighted by arrivals.
+
+        `by_class` adds a `class` column, which is blank for all together. `errors` adds a simulation's `_se` columns.
+        """
         import pandas as pd
 
         with located("interval"):
             edges = interval_edges(self.horizon, None if interval is None else self.clock.positive_duration(interval))
-        rows = []
-        for name, node in self.items():
-            peak = dict(zip(("peak_queue", "peak_time"), peak_queue(node), strict=True)) if interval is None else {}
-            rows.append(
-                pd.DataFrame({"node": name, "start": edges[:-1], "end": edges[1:], **summarize(node, edges), **peak})
+        if (count := len(self) * (len(edges) - 1)) > _MOST_ROWS:
+            raise TooLargeError(
+                f"it would have {count:,} rows; the limit is {_MOST_ROWS:,}. Lengthen it", ("interval",)
             )
-        return pd.concat(rows, ignore_index=True)
+        rows = []
+        for name, kind, node in self.parts(by_class):
+            labels = {
+                "node": name,
+                **({"class": kind or ""} if by_class else {}),
+                "start": edges[:-1],
+                "end": edges[1:],
+            }
+            peak = dict(zip(("peak_queue", "peak_time"), peak_queue(node), strict=True)) if interval is None else {}
+            spread = {f"{key}_se": each for key, each in summary_errors(node, edges).items()} if errors else {}
+            rows.append(pd.DataFrame(labels | summarize(node, edges) | peak | spread))
+        table = pd.concat(rows, ignore_index=True)
+        return table.fillna({key: 0.0 for key in table if str(key).startswith(("blocked_mean", "overtime"))})

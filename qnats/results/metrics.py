@@ -4,8 +4,10 @@ import numpy as np
 
 from qnats.arrays import Floats
 from qnats.curves.piecewise import UNLIMITED
+from qnats.errors import QnatsError, shown
 from qnats.queues.station import Station
 from qnats.results.trace import Distribution, NodeTrace
+from qnats.validation import is_number
 
 STATE_METRICS = (
     "mean",
@@ -21,6 +23,10 @@ STATE_METRICS = (
 )
 WAIT_METRICS = ("wait_mean", "p_abandon", "service_level")
 METRICS = STATE_METRICS + WAIT_METRICS
+FEATURE_METRICS = ("blocked_mean", "overtime_mean")  # listed only for a node that can have them
+ALL_METRICS = METRICS + FEATURE_METRICS
+# What follows from a node's distributions only if its services and patience are exponential, and nobody is held up.
+MEMORYLESS_METRICS = ("departure_rate", "abandonment_rate", *WAIT_METRICS)
 
 
 def state_metrics(station: Station, times: Floats, trace: NodeTrace) -> dict[str, Floats]:
@@ -77,3 +83,9 @@ def ratio(numerator: Floats, denominator: Floats, otherwise: float) -> Floats:
     return np.asarray(
         np.divide(numerator, denominator, out=np.full(np.shape(numerator), otherwise), where=denominator > 0)
     )
+
+
+def as_share(q: float, most: float) -> float:
+    if not is_number(q) or not 0 <= q <= most:
+        raise QnatsError(f"{shown(q)} is not a quantile that can be given. Use a share from 0 to {most:g}, such as 0.9")
+    return q

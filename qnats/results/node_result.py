@@ -10,10 +10,21 @@ from qnats.arrays import Floats, Ints
 from qnats.curves.piecewise import UNLIMITED
 from qnats.errors import QnatsError, TooLargeError, choices, shown
 from qnats.queues.station import Station
-from qnats.results.metrics import METRICS, STATE_METRICS, admitted, lenient, state_metrics
+from qnats.results.ledger import Ledger
+from qnats.results.metrics import (
+    ALL_METRICS,
+    FEATURE_METRICS,
+    MEMORYLESS_METRICS,
+    METRICS,
+    STATE_METRICS,
+    WAIT_METRICS,
+    admitted,
+    as_share,
+    lenient,
+    state_metrics,
+)
 from qnats.results.trace import NodeTrace, Waits
 from qnats.results.waits.computed import ComputedWaits
-from qnats.validation import is_number
 
 _PADDED_UP_TO = 10_000
 _MAX_CELLS = 250_000_000
@@ -48,6 +59,9 @@ class NodeResult:
     wait_target: float | None = None
     computed: dict[str, Floats] = field(default_factory=dict)
     errors: dict[str, Floats] = field(default_factory=dict)
+    by_class: dict[str, "NodeResult"] = field(default_factory=dict)
+    """The same metrics for each class, where the network has classes."""
+    ledger: Ledger | None = None
     signals: Floats | None = None  # by which a run judges whether the samples follow the node
 
     mean = _Metric("The mean number in the node, waiting or in service.")
@@ -63,6 +77,8 @@ class NodeResult:
     wait_mean = _Metric("The mean wait of those admitted, until service starts or they abandon; `inf` if never.")
     p_abandon = _Metric("The share of those admitted that abandon before service starts.")
     service_level = _Metric("The share of those admitted that enter service within `wait_target`.")
+    blocked_mean = _Metric("The mean number that are served, and hold their server until the next node has room.")
+    overtime_mean = _Metric("The mean number of servers that are working on past the end of their shift.")
 
     @property
     def name(self) -> str:
@@ -77,10 +93,17 @@ class NodeResult:
     @property
     def metrics(self) -> tuple[str, ...]:
         """The names of the metrics that this result can give."""
-        known = METRICS if self.trace else self.computed
+        known = {*self.computed, *(self._derivable if self.trace else ())}
         return tuple(
-            name for name in METRICS if name in known and (name != "service_level" or self.wait_target is not None)
+            name for name in ALL_METRICS if name in known and (name != "service_level" or self.wait_target is not None)
         )
+
+    @property
+    def _derivable(self) -> tuple[str, ...]:
+        if not self.station.features:
+            return METRICS
+        has_waits = self.trace is not None and isinstance(self.trace.waits, Waits)
+        return tuple(name for name in METRICS if name not in MEMORYLESS_METRICS or (has_waits and name in WAIT_METRICS))
 
     @property
     def is_sampled(self) -> bool:
@@ -97,32 +120,46 @@ class NodeResult:
 
     def quantile(self, q: float) -> Ints:
         """The least n such that the number in the node is at most n with probability q."""
-        return self._whole("distribution").present.at(self.picks).quantile(_share(q, 1.0))
+        return self._whole("distribution").present.at(self.picks).quantile(as_share(q, 1.0))
 
     def wait_quantile(self, q: float) -> Floats:
         """The wait, until service starts or they abandon, that a share q of those admitted stay within."""
-        return self._waits("distribution").quantile(_share(q, 1 - 1e-6), self.picks)
+        return (self._whole("distribution").waits or self._waits("distribution")).quantile(
+            as_share(q, 1 - 1e-6), self.picks
+        )
 
     def standard_error(self, metric: str = "mean") -> Floats:
         """The sampling error of a metric: zero, except in simulation."""
+        return self.errors_of(metric)[self.picks]
+
+    def errors_of(self, metric: str) -> Floats:
+        """The same over `sample_times`."""
         values = self.series(metric)
         if metric not in self.errors and self.trace and metric in self.trace.errors:
             self.errors[metric] = self.trace.errors[metric]()
-        return self.errors.get(metric, np.zeros(len(values)))[self.picks]
+        return self.errors.get(metric, np.zeros(len(values)))
 
     def series(self, metric: str) -> Floats:
         """A metric over `sample_times`."""
+        if metric == "service_level" and self.wait_target is None:
+            raise QnatsError(f"the service level of {shown(self.name)} needs a target. Give `wait_target`")
         if metric not in self.computed:
-            if metric not in METRICS:
-                raise QnatsError(f"there is no metric {shown(metric)}. {choices(metric, METRICS)}")
+            if metric not in ALL_METRICS:
+                raise QnatsError(f"there is no metric {shown(metric)}. {choices(metric, ALL_METRICS)}")
+            trace = self._whole(metric)
+            if metric in FEATURE_METRICS:
+                return np.zeros(len(self.sample_times))
+            if metric not in self._derivable:
+                raise QnatsError(f"the method gave no `{metric}` for {shown(self.name)}. Use the method simulate")
             if metric in STATE_METRICS:
-                self.computed |= state_metrics(self.station, self.sample_times, self._whole(metric))
+                derived = state_metrics(self.station, self.sample_times, trace)
+                self.computed = {
+                    name: each for name, each in derived.items() if name in self._derivable
+                } | self.computed
             elif metric != "service_level":
                 self.computed["wait_mean"], self.computed["p_abandon"] = self._waits(metric).outcomes()
-            elif self.wait_target is None:
-                raise QnatsError(f"the service level of {shown(self.name)} needs a target. Give `wait_target`")
             else:
-                self.computed[metric] = self._waits(metric).service_level(lenient(self.wait_target))
+                self.computed[metric] = self._waits(metric).service_level(lenient(self.wait_target or 0))
         return self.computed[metric]
 
     def evaluate(self, metrics: Iterable[str]) -> None:
@@ -142,15 +179,11 @@ class NodeResult:
 
     def _waits(self, wanted: str) -> Waits:
         trace = self._whole(wanted)
-        return trace.waits or ComputedWaits(
-            self.station, self.sample_times, admitted(self.station, self.sample_times, trace)
-        )
+        if isinstance(trace.waits, Waits):
+            return trace.waits
+        if self.station.features:
+            raise QnatsError(f"this result has no distribution of waits for {shown(self.name)}. Run simulate again")
+        return ComputedWaits(self.station, self.sample_times, admitted(self.station, self.sample_times, trace))
 
     def __repr__(self) -> str:
         return f"<NodeResult {self.name!r}: {', '.join(self.metrics)}>"
-
-
-def _share(q: float, most: float) -> float:
-    if not is_number(q) or not 0 <= q <= most:
-        raise QnatsError(f"{shown(q)} is not a quantile that can be given. Use a share from 0 to {most:g}, such as 0.9")
-    return q

@@ -1,7 +1,7 @@
 """Summaries over intervals of time, for a node and for the whole network."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from qnats.curves.piecewise import UNLIMITED
 from qnats.errors import TooLargeError
 from qnats.kernels.counts import ABANDONED, ARRIVED, BUSY_TIME, LOST, PRESENT_TIME, SERVED
 from qnats.results.interpolation import Cells
+from qnats.results.ledger import Ledger
 from qnats.results.metrics import WAIT_METRICS, ratio
 from qnats.results.node_result import NodeResult
 
@@ -33,26 +34,60 @@ def interval_edges(horizon: float, length: float | None) -> Floats:
 
 def summarize(node: NodeResult, edges: Floats, shares: Collection[str] = SHARES_OF_ADMITTED) -> dict[str, Floats]:
     """Counts, time averages, and shares weighted by arrivals, per interval. A share of nobody is NaN."""
+    if node.ledger:
+        return _from_ledger(node, node.ledger, edges, shares)
     cells = Cells.of(node.sample_times)
     counts = np.maximum(np.diff(cells.totals(node.counts.T, *cells.locate(edges))[0]), 0)
-    lengths, servers = np.diff(edges), node.station.servers
-    arrivals = counts[ARRIVED] + node.station.self_loop * counts[SERVED]
-    staffed = np.diff(servers.integral(edges)) if servers.peak < UNLIMITED else 0 * lengths
-    summary = {
-        "arrivals": arrivals,
+    entries = {
+        "arrivals": counts[ARRIVED] + node.station.self_loop * counts[SERVED],
         "served": counts[SERVED],
         "lost": counts[LOST],
         "abandoned": counts[ABANDONED],
-        "mean": counts[PRESENT_TIME] / lengths,
-        "queue_mean": np.maximum(counts[PRESENT_TIME] - counts[BUSY_TIME], 0) / lengths,
-        "utilization": np.minimum(ratio(counts[BUSY_TIME], staffed, 0.0), 1),
-        "p_loss": np.minimum(ratio(counts[LOST], arrivals, np.nan), 1),
+        "waiting_time": np.maximum(counts[PRESENT_TIME] - counts[BUSY_TIME], 0),
+        "held_time": counts[BUSY_TIME],
     }
-    return summary | {name: weighted(node, name, edges) for name in shares if name in node.metrics}
+    return _averages(node, entries, edges) | {
+        name: weighted(node, name, edges) for name in shares if name in node.metrics
+    }
+
+
+def summary_errors(node: NodeResult, edges: Floats, shares: Collection[str] = SHARES_OF_ADMITTED) -> dict[str, Floats]:
+    """The standard errors of `summarize`, by the jackknife; none unless the node was simulated."""
+    if node.ledger is None:
+        return {}
+    others = [_from_ledger(node, each, edges, shares) for each in node.ledger.without_each_group()]
+    with np.errstate(invalid="ignore"):  # an endless wait has no error
+        return {key: np.std([each[key] for each in others], axis=0) * math.sqrt(len(others) - 1) for key in others[0]}
+
+
+def _averages(node: NodeResult, entries: Mapping[str, Floats], edges: Floats) -> dict[str, Floats]:
+    lengths, servers = np.diff(edges), node.station.servers
+    staffed = np.diff(servers.integral(edges)) if servers.peak < UNLIMITED else 0 * lengths
+    return {
+        **{key: entries[key] for key in ("arrivals", "served", "lost", "abandoned")},
+        "mean": (entries["waiting_time"] + entries["held_time"] + entries.get("overtime", 0)) / lengths,
+        "queue_mean": entries["waiting_time"] / lengths,
+        "utilization": np.minimum(ratio(entries["held_time"], staffed, 0.0), 1),
+        "p_loss": np.minimum(ratio(entries["lost"], entries["arrivals"], np.nan), 1),
+    }
+
+
+def _from_ledger(node: NodeResult, ledger: Ledger, edges: Floats, shares: Collection[str]) -> dict[str, Floats]:
+    entries, metrics = ledger.between(node.sample_times, edges), node.metrics
+    admitted = entries["arrivals"] - entries["lost"]
+    admitted = np.where(admitted > 1e-9 * entries["arrivals"], admitted, 0)
+    numerators = {"p_wait": "delayed", "p_abandon": "gave_up", "service_level": "in_time"}
+    known = {name: np.minimum(ratio(entries[key], admitted, np.nan), 1) for name, key in numerators.items()}
+    known["wait_mean"] = np.where(entries["endless"] > 1e-12, np.inf, ratio(entries["waited"], admitted, np.nan))
+    extras = {"blocked_mean": entries["blocked_time"] / np.diff(edges)} if "blocked_mean" in metrics else {}
+    extras |= {"overtime": entries["overtime"]} if "overtime_mean" in metrics else {}
+    return _averages(node, entries, edges) | {name: known[name] for name in shares if name in metrics} | extras
 
 
 def weighted(node: NodeResult, metric: str, edges: Floats) -> Floats:
     """A metric's average over the customers admitted in each interval."""
+    if node.ledger:
+        return _from_ledger(node, node.ledger, edges, [metric])[metric]
     counts, cells = node.counts, Cells.of(node.sample_times)
     entered = counts[:, ARRIVED] - counts[:, LOST] + node.station.self_loop * counts[:, SERVED]
     endless = np.isinf(node.series(metric))

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from qnats.arrays import Floats, Ints
 from qnats.errors import QnatsError
 from qnats.kernels.counts import COUNTS
+from qnats.results.ledger import Ledger
 from qnats.results.level_sums import sum_levels
 
 STRIDED_LEVELS = 128
@@ -114,16 +115,19 @@ class Distribution:
         return np.asarray(self.lowest + np.argmax((below >= q - 1e-12) & (self.bands > 0), axis=1))
 
 
-class Waits(Protocol):
+class WaitQuantiles(Protocol):
+    def quantile(self, q: float, picks: Ints) -> Floats:
+        """At the picked times only."""
+
+
+@runtime_checkable
+class Waits(WaitQuantiles, Protocol):
     """The waits of customers admitted at each time. Nothing is computed until it is asked for."""
 
     def outcomes(self) -> tuple[Floats, Floats]:
         """The mean wait, and the probability of abandoning."""
 
     def service_level(self, target: float) -> Floats: ...
-
-    def quantile(self, q: float, picks: Ints) -> Floats:
-        """At the picked times only."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,10 +140,14 @@ class NodeTrace:
     arrival_rate: Floats
     counts: Floats
     """[time, 6]: expected arrivals, losses, services, abandonments, customer-time and busy server-time so far."""
-    waits: Waits | None = None
+    waits: Waits | WaitQuantiles | None = None
     """For a method that measures waits. Otherwise they are computed from `found`."""
     errors: Mapping[str, Callable[[], Floats]] = field(default_factory=dict)
     """The standard error of each metric, for a method that samples."""
+    measured: Mapping[str, Floats] = field(default_factory=dict)
+    """Metrics that the method gives itself, in place of those that follow from the distributions."""
+    by_class: Mapping[str, "NodeTrace"] = field(default_factory=dict)
+    ledger: Ledger | None = None
 
     @classmethod
     def of_flows(cls, lowest: Ints, present: Floats, arriving: Floats, counts: Floats) -> "NodeTrace":
@@ -174,4 +182,4 @@ class NodeTrace:
     def compact(self) -> "NodeTrace":
         present = self.present.compact()
         found = present if self.found is self.present else self.found.compact()
-        return NodeTrace(present, found, self.arrival_rate, self.counts, self.waits, self.errors)
+        return replace(self, present=present, found=found)

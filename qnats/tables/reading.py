@@ -1,6 +1,8 @@
 """Resolve `{file: ...}`: what a table's numbers mean, and where they fall on the network's time axis."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property, lru_cache
@@ -11,6 +13,7 @@ import numpy as np
 from qnats.arrays import Floats
 from qnats.errors import QnatsError, choices, located, shown
 from qnats.tables.keys import Table
+from qnats.tables.lengths import column_durations
 from qnats.tables.profile import FIRST_REAL_DAY, WEEK, Profile, averaged, binned, intervals, is_regular, time_label
 from qnats.tables.rows import Columns, Rows
 from qnats.tables.sheet import Sheet, folded, read_file, read_pandas
@@ -30,14 +33,27 @@ def table_schedule(
 
     `sheets` holds the files that have been read already.
     """
+    with _reading(table, quantity, clock, notices, sheets) as reading:
+        return reading.schedule(horizon)
+
+
+def table_samples(table: Table, clock: Clock, notices: list[str], sheets: dict[object, Sheet]) -> Floats:
+    with _reading(table, "duration", clock, notices, sheets) as reading:
+        return column_durations(reading.sheet, table, clock, reading.notices)
+
+
+@contextmanager
+def _reading(
+    table: Table, quantity: str, clock: Clock, notices: list[str], sheets: dict[object, Sheet]
+) -> Iterator["Reading"]:
+    """Errors and notices name the table."""
     reading = Reading(table, quantity, clock, [], sheets)
     try:
-        schedule = reading.schedule(horizon)
+        yield reading
     except QnatsError as error:
         error.problem = f"{reading.name}: {error.problem}"
         raise
     notices += [f"{reading.name}: {notice}" for notice in reading.notices]
-    return schedule
 
 
 @lru_cache(maxsize=2)
@@ -60,7 +76,7 @@ class Reading:
         return Path(self.table.file).name if self.table.file else "the table"
 
     @cached_property
-    def rows(self) -> Rows:
+    def sheet(self) -> Sheet:
         table = self.table
         if table.file is None:
             sheet = read_pandas(table.data)
@@ -71,6 +87,11 @@ class Reading:
             stamp = (file.stat().st_mtime_ns, file.stat().st_size) if file.is_file() else None
             sheet = self.sheets[origin] = _cached_sheet(str(file), stamp, table.encoding, table.sheet)
         self.notices.extend(sheet.notices)
+        return sheet
+
+    @cached_property
+    def rows(self) -> Rows:
+        table, sheet = self.table, self.sheet
         columns = Columns(sheet.where(table.where or {}), table.time, table.value, table.date_order, table.decimal)
         needs_values = table.kind != "log" or self.quantity != "arrivals"
         if not needs_values and table.value:

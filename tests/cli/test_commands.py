@@ -67,6 +67,8 @@ def test_a_log_is_appended_to(tmp_path, name):
         ["analyze", "-O", "progress=1"],
         ["analyze", "-O", "smi=1", "-O", "smi=2"],
         ["check", "-O", "metrics=mean"],
+        ["analyze", "-o", "a.csv", "-o", "a.json"],
+        ["analyze", "--wait-target", "1", "--wait-target", "2"],
     ],
 )
 def test_outputs_and_options_that_clash_are_refused(odd, tmp_path, monkeypatch, flags):

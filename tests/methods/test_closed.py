@@ -130,5 +130,24 @@ def test_auto_knows_a_population_that_a_gate_lets_in():
     assert qnats.analyze(repair(20, 0, gate=gate)).method == "exact"
 
 
+def test_auto_knows_a_population_that_a_full_node_fixes():
+    nodes = {
+        "gate": {
+            "servers": "inf",
+            "capacity": 3,
+            "service_rate": 1,
+            "arrivals": steps([0, 0.01], [1e4, 0]),
+            "routes": {"a": 1},
+        },
+        "a": {"servers": "inf", "service_rate": 0.3},
+    }
+    assert qnats.analyze(qnats.Network(horizon=30, nodes=nodes)).method == "exact"
+
+
+def test_rates_a_billion_times_apart_do_not_stall():
+    node = qnats.analyze(repair(1e4, 3, running={"service_rate": 1e9}, workshop={"service_rate": 1}))["running"]
+    assert node.mean[-1] == pytest.approx(1e-9, rel=1e-2)
+
+
 def test_one_fitter_is_enough():
     assert qnats.staff(repair(), "workshop", interval=200, wait_mean=4.0).servers["workshop"].tolist() == [1]

@@ -3,6 +3,7 @@
 import pickle
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import lone, run, steps, tandem
@@ -39,7 +40,7 @@ LAUGHS = "a0: &a0 [1, 1]\n" + "".join(f"a{k + 1}: &a{k + 1} [{', '.join([f'*a{k}
         (NODE + "    arrivals: " + "-" * 1900 + "1", ["formula"]),
         (NODE + "    arrivals: 3/hour", ["time_unit"]),
         (NODE + "    arrivals: 1e9", ["nodes.desk", "limit is 1,000,000"]),
-        (NODE + "    arrivals: {rate: 1, scv: 0}", ["arrivals.scv", "0.005"]),
+        (NODE + "    arrivals: {rate: 1, scv: 0.001}", ["arrivals.scv", "0.005"]),
         (NODE + "    arrivals: {map: {d0: [[-1]], d1: [[2]]}}", ["arrivals.map", "sums to 1"]),
         (
             NODE + "    arrivals: {phase_type: {initial: [1], rates: [1], transitions: [[0, 0.5]]}}",
@@ -164,3 +165,17 @@ def test_a_new_key_displaces_its_rival():
     network = tandem().model_copy(update={"analysis": {"fitter": "meco", "fitter_options": {"m1": 3}}})
     assert qnats.analyze(network, fitter="poisson").stages["b"].parameters[0] == {}
     assert qnats.analyze(network, fitter="meco").stages["b"].parameters[0]["m1"] == 3
+
+
+def test_a_callable_that_has_changed_is_not_read_again_for_another_horizon():
+    rate = [3]
+    network = lone(arrivals=lambda t: rate[0])
+    assert qnats.analyze(network.model_copy(update={"horizon": 20})).totals.arrivals == pytest.approx(60)
+    rate[0] = 30
+    with pytest.raises(qnats.QnatsError, match="other values"):
+        network.model_copy(update={"horizon": 2})
+
+
+def test_numpys_lengths_of_time_are_not_taken_for_numbers():
+    with pytest.raises(qnats.QnatsError, match="not a function of time"):
+        lone(patience=np.timedelta64(10**9, "ns"))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import lone, run, steps, tandem
+from helpers import DATA, lone, run, steps, tandem
 
 import qnats
 
@@ -41,7 +41,8 @@ def test_in_steady_state_the_roster_is_erlang_cs():
 
 
 def test_simulation_confirms_the_treatment_centres_roster():
-    roster = qnats.staff(qnats.example("treatment-centre"), interval="3 h", service_level=0.8, wait_target="10 min")
+    network = qnats.load(DATA / "released" / "networks" / "treatment-centre.yaml")  # which the equations solve
+    roster = qnats.staff(network, interval="3 h", service_level=0.8, wait_target="10 min")
     assert achieved(roster.network, "service_level", 3, method="simulate").to_numpy().min() > 0.78
 
 
@@ -58,7 +59,7 @@ def test_an_unreachable_target_names_the_node_the_interval_and_the_reason():
 
 
 def test_staff_writes_a_network_but_not_over_its_input(tmp_path):
-    qnats.save(qnats.example("call-centre"), file := tmp_path / "n.yaml")
+    qnats.save(qnats.load(DATA / "released" / "networks" / "call-centre.yaml"), file := tmp_path / "n.yaml")
     before, command = (
         file.read_text(),
         ["staff", file, "--interval", "3h", "--service-level", "80%", "--node", "front line", "--write"],

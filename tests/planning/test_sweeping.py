@@ -148,6 +148,14 @@ def test_an_unclear_relative_change_is_refused(change):
         apply_changes(network, {"a.service_time": change})
 
 
+def test_a_bare_number_is_not_added_to_a_table_of_times():
+    table = pd.DataFrame({"t": [0], "service (sec)": [600]})
+    network = qnats.Network(time_unit="hour", horizon=8, nodes={"a": {"service_time": table}})
+    assert apply_changes(network, {"a.service_time": "+120s"}).stations[0].service_rate.peak == pytest.approx(5)
+    with pytest.raises(qnats.QnatsError, match="either unit"):
+        apply_changes(network, {"a.service_time": "+30"})
+
+
 def test_changes_may_come_in_any_order_and_shrink_a_network_that_is_too_large():
     station = apply_changes(tandem(), {"a.routes.a": 0.3, "a.routes.b": 0.7}).stations[0]
     assert (station.self_loop, station.routes) == (0.3, {1: 0.7})

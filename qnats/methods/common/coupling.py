@@ -9,7 +9,8 @@ from qnats.contract.problem import Problem
 from qnats.queues.station import NO_CAPACITY, Station
 
 _VISITS = 2.5  # to one node of a cycle, by one customer
-_BACKLOG = 0.3  # of all the customers who ever pass through a node
+_TRAPPED = 30
+_BACKLOG = 0.2  # of all the customers who ever pass through a node
 _MOST_INVERTED = 1500  # nodes
 
 
@@ -22,10 +23,12 @@ class Coupling(NamedTuple):
 def tight_coupling(problem: Problem) -> Coupling | None:
     stations, found = problem.stations, None
     for cycle in (component for component in problem.components if len(component) > 1):
-        if _most_visits(problem, cycle) >= _VISITS:
+        if (visits := _most_visits(problem, cycle)) >= _VISITS:
             feeders = nx.ancestors(problem.graph, cycle[0]) - set(cycle)
-            is_grave = any(_is_regular(stations[node]) for node in (*cycle, *feeders)) or any(
-                stations[node].capacity < NO_CAPACITY for node in feeders
+            is_grave = (
+                visits >= _TRAPPED
+                or any(_is_regular(stations[node]) for node in (*cycle, *feeders))
+                or any(stations[node].capacity < NO_CAPACITY for node in feeders)
             )
             found = Coupling(f"the same customers keep returning to {stations[cycle[0]].name!r}", is_grave)
             if is_grave:
@@ -35,6 +38,8 @@ def tight_coupling(problem: Problem) -> Coupling | None:
             arrivals = problem.fluid.arrivals[node] @ np.diff(problem.fluid.times)
             if station.initial >= _BACKLOG * (station.initial + arrivals) or node in problem.population_limits:
                 return Coupling(f"many of the customers of {station.name!r} are there from the start", True)
+        if station.routes and station.capacity < NO_CAPACITY and _is_gate(problem, node):
+            return Coupling(f"the capacity of {station.name!r} settles how many get in", True)
     return found
 
 
@@ -46,6 +51,19 @@ def coupling_warnings(problem: Problem) -> list[str]:
         f"The network is closed or nearly so: {coupling.cause}. This method can then be off by tens of percent. "
         "Use exact or simulate, or measure the error with `qnats check`"
     ]
+
+
+def _is_gate(problem: Problem, node: int) -> bool:
+    """Whether it fills up, and that one filling is much of all that it ever lets through."""
+    fluid, capacity = problem.fluid, problem.stations[node].capacity
+    is_full = fluid.level[node] >= 0.9 * capacity
+    rates = np.where(
+        is_full, np.minimum(fluid.servers[node], capacity) * fluid.service_rate[node], fluid.arrivals[node]
+    )
+    return bool(
+        is_full.any()
+        and capacity >= _BACKLOG * (capacity + np.minimum(rates, fluid.arrivals[node]) @ np.diff(fluid.times))
+    )
 
 
 def _most_visits(problem: Problem, cycle: list[int]) -> float:

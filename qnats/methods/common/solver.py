@@ -8,6 +8,7 @@ from qnats.arrays import Floats, Ints
 from qnats.contract.parts import NodeSolution, NodeTask, Solver
 from qnats.contract.process import FittedProcess
 from qnats.curves.piecewise import Curve
+from qnats.errors import QnatsError
 from qnats.kernels.chain.advance import check_status, new_control
 from qnats.kernels.chain.generator import COUNT_ARRIVALS, COUNT_DEPARTURES, COUNT_NOTHING, MOVE
 from qnats.kernels.chain.run import PLACE, Drive, Plan, Run, listed_moves, run_node
@@ -15,7 +16,7 @@ from qnats.kernels.compile import records
 from qnats.kernels.counts import COUNTS
 from qnats.kernels.lookup import FIRST_SOURCE_CURVE, pack_curves
 from qnats.queues.source import Source
-from qnats.queues.station import Station
+from qnats.queues.station import FEATURES, Station
 from qnats.results.moments import CountMoments
 from qnats.results.trace import Distribution, NodeTrace
 
@@ -38,6 +39,8 @@ class MomentEquations(Solver):
     name: ClassVar[str] = "moments"
 
     def solve(self, task: NodeTask) -> NodeSolution:
+        for feature in task.station.features:  # a plugin or `qnats.paper` may call it directly
+            raise QnatsError(f"the solver {self.name} does not support {FEATURES[feature]}. Use the method simulate")
         station, is_fitted = task.station, isinstance(task.arrivals, FittedProcess)
         state = task.state or _State(np.ones((1, 1)), station.initial, np.zeros(COUNTS), True)
         counted = COUNT_DEPARTURES if task.needs_departures else COUNT_NOTHING

@@ -9,6 +9,7 @@ from pydantic import Field
 from qnats.arrays import Floats
 from qnats.contract.parts import Method
 from qnats.contract.problem import Problem, Solution
+from qnats.contract.support import check_support
 from qnats.errors import TooLargeError
 from qnats.kernels.stepping import STAGES
 from qnats.methods.common.coupling import coupling_warnings
@@ -43,6 +44,7 @@ class Covariance(Method):
             )
 
     def run(self, problem: Problem) -> Solution:
+        check_support(self, problem)
         conditioned, clamped = set[int](), np.zeros(len(problem.stations))
 
         def solve(part: list[int], progress: Progress) -> tuple[list[NodeTrace], Floats]:

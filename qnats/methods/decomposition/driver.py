@@ -2,6 +2,7 @@
 
 import threading
 from collections import defaultdict
+from collections.abc import Collection
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from pydantic import Field
 from qnats.contract.parts import Fitter, Method, Solver, Splitting, Superposition
 from qnats.contract.problem import Problem, Solution
 from qnats.contract.registry import build_part, part_class
+from qnats.contract.support import check_support
 from qnats.errors import QnatsError, located
 from qnats.methods.common.coupling import coupling_warnings
 from qnats.methods.common.threads import in_order
@@ -28,6 +30,7 @@ class Decomposition(Method):
     """Nasr and Taaffe's method: each node alone, fed by a process fitted to the moments of its inflows."""
 
     name: ClassVar[str] = "decomposition"
+    supports: ClassVar[Collection[str]] = ("service_distribution", "patience_distribution", "shift_end", "balk")
 
     smi: Amount | None = None
     """The length of a second-moment interval. By default it follows the network's pace."""
@@ -57,7 +60,12 @@ class Decomposition(Method):
             with located("nodes", name):
                 self._own_parts(node)
 
+    def solver_for(self, node: Node) -> Solver | None:
+        solver: Solver = (self._parts() | self._own_parts(node))["solver"]
+        return solver
+
     def run(self, problem: Problem) -> Solution:
+        check_support(self, problem)
         shared, stations = self._parts(), problem.stations
         pipelines = [
             Pipeline(station, **(shared | self._own_parts(node)), smooths=self.fmi is None)

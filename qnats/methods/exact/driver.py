@@ -9,6 +9,7 @@ from pydantic import Field
 from qnats.arrays import Floats
 from qnats.contract.parts import Method
 from qnats.contract.problem import Problem, Solution
+from qnats.contract.support import check_support
 from qnats.errors import TooLargeError
 from qnats.methods.common.joint import Progress, solve_parts
 from qnats.methods.exact.march import March
@@ -33,6 +34,7 @@ class Exact(Method):
                 self._plan(problem, part)
 
     def run(self, problem: Problem) -> Solution:
+        check_support(self, problem)
         states, plans = [0], {part[0]: self._plan(problem, part) for part in problem.parts if len(part) > 1}
 
         def allow(count: float) -> None:

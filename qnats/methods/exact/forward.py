@@ -134,7 +134,10 @@ class _Equations:
             return np.asarray(np.maximum(polynomials @ np.power.outer(u, _POWERS).T, 0))
 
         def slope(u: float, y: Floats) -> Floats:
-            return np.asarray(length * generator.times(weights(u), y))
+            change: Floats = length * generator.times(weights(u), y)
+            # Rounding leaks probability in proportion to the rates, and implicit steps would stall on that noise.
+            change[:count] -= change[:count].sum() * y[:count]
+            return change
 
         def jacobian(u: float, y: Floats) -> Any:
             # The counts feed back into nothing, and their full rows would only slow the factoring.

@@ -1,141 +1,156 @@
 """Run replications in batches. Each batch has its own random stream, so cores change nothing."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from qnats.arrays import Floats, Ints
+from qnats.arrays import Ints
 from qnats.contract.problem import Problem
 from qnats.errors import TooLargeError
-from qnats.kernels.counts import COUNTS
-from qnats.kernels.lookup import FIRST_SOURCE_CURVE
 from qnats.methods.common.joint import likely_levels
 from qnats.methods.common.threads import in_order
-from qnats.methods.simulate import events, probes
+from qnats.methods.simulate import events
+from qnats.methods.simulate.blueprint import Blueprint
+from qnats.methods.simulate.chance import NONE
+from qnats.methods.simulate.tally import CELL, FINDING, FLOW, NOTES, STAY, Tally
+from qnats.methods.simulate.world import CROWDED, FINE, OVERBOOKED, World
+from qnats.queues.station import MAX_CUSTOMERS
+from qnats.results.census import BINS
+from qnats.results.metrics import lenient
 
 MAX_CELLS = 250_000_000  # of one batch's histograms
-MOST_CORRELATED = 20  # nodes; past that, keeping every pair would make an event's cost grow with the network
+MAX_PRESENT = 8 * MAX_CUSTOMERS  # in the whole network
+MOST_CORRELATED = 60  # nodes; past that, keeping every pair would make an event's cost grow with the network
 
-_DOUBLINGS = 40  # that the histogram of waits spans
 _MOST_EVENTS = 2e7  # in a batch, so that progress and interruptions are prompt
+_RUNAWAY = 200  # times the events that the fluid expects
 
 
-@dataclass(frozen=True, eq=False)
-class Batch:
-    replications: int
-    tally: events.Tally
-    followed: probes.Probes
+@dataclass(frozen=True)
+class Purpose:
+    """What a run tallies beyond the usual: the waits of some streams, or the stays."""
+
+    wait_streams: Sequence[int] = ()
+    wait_rows: Ints = field(default_factory=lambda: np.empty((2, 0), np.int64))
+    stay_rows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
 
-@dataclass(frozen=True, eq=False)
 class Experiment:
-    problem: Problem
-    replications: int
-    seed: int
-
-    @cached_property
-    def sizes(self) -> Ints:
-        """Enough batches to estimate errors from their spread."""
-        wanted = max(
-            min(self.replications // 32, 64), 16, self.replications * expected_events(self.problem) / _MOST_EVENTS
-        )
-        return np.diff(np.linspace(0, self.replications, int(min(wanted, self.replications)) + 1).round()).astype(
-            np.int64
+    def __init__(self, problem: Problem, seed: int) -> None:
+        self.problem, self.seed, self.blueprint = problem, seed, Blueprint(problem)
+        nodes, classes = len(problem.stations), self.blueprint.classes
+        levels = likely_levels(problem, list(range(nodes))).astype(np.int64) + 60
+        self._expected = expected_events(problem)
+        # These only grow. A batch that outgrows one runs again, on the same stream, so they change no result.
+        self._widths = np.append(levels, np.repeat(levels, classes)) if problem.stations[0].by_class else levels
+        self._room = int(2 * problem.fluid.level.sum(axis=0).max() + 2 * problem.packed.initial.sum()) + 1000
+        self._places = 2 ** math.ceil(
+            math.log2(2 + np.minimum(problem.fluid.level + 1, problem.fluid.servers).sum(axis=0).max())
         )
 
     @cached_property
-    def _schedule(self) -> events.Schedule:
-        stations, samples = self.problem.stations, self.problem.times
-        knots = [np.unique(np.concatenate([curve.knots for curve in station.curves])) for station in stations]
-        times = np.concatenate([*knots, samples])
-        nodes = np.repeat([*range(len(stations)), events.SAMPLE], [*map(len, knots), len(samples)])
-        order = np.argsort(times, kind="stable")
-        values = [np.array([curve(samples) for curve in station.curves]) for station in stations]
-        sources = [
-            station.source.phase_rates(each[FIRST_SOURCE_CURVE:])
-            for station, each in zip(stations, values, strict=True)
-        ]
-        services = [station.service_rate(samples) for station in stations]
-        return events.Schedule(
-            times[order], nodes[order], np.concatenate(sources).T.copy(), np.array(services).T.copy()
+    def events_each(self) -> float:
+        """What a replication costs, in events, as a trial of one or a few finds."""
+        trials = int(np.clip(50_000 / self._expected, 1, 8))
+        tally = self._batch((2**31,), trials, Purpose())
+        return float(tally.notes["events"] / trials + 0.4 * tally.findings.size)
+
+    def sizes(self, replications: int, groups: int) -> Ints:
+        """Of batches, as many for each of some groups."""
+        count = groups * math.ceil(replications * self.events_each / _MOST_EVENTS / groups)
+        return np.diff(np.linspace(0, replications, min(count, replications) + 1).round()).astype(np.int64)
+
+    def batches(self, sizes: Ints, turn: int, purpose: Purpose) -> Iterator[Tally]:
+        """Each turn has streams of its own."""
+        return in_order(
+            lambda index: self._batch((turn, index), int(sizes[index]), purpose),
+            range(len(sizes)),
+            self.problem.workers,
         )
 
-    def batches(
-        self, targets: Mapping[int, float], progress: Callable[[float], None], histogram: bool = False
-    ) -> Iterator[Batch]:
-        """`targets` has the nodes whose waits to follow, with the wait that counts as in time."""
-        problem, schedule = self.problem, self._schedule
-        places = problem.packed.capacity + 1
-        widths = np.minimum(likely_levels(problem, list(range(len(places)))).astype(np.int64) + 60, places)
+    def _batch(self, key: tuple[int, ...], replications: int, purpose: Purpose) -> Tally:
+        while True:
+            room, places, tally = self._room, self._places, self._tally(purpose)
+            world = self._world(room, places, purpose)
+            random = np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
+            events.replicate(world, tally, self.blueprint.schedule, random, replications)
+            if world.run["status"] == CROWDED and room < MAX_PRESENT:
+                self._room = max(self._room, min(4 * room, MAX_PRESENT))
+            elif world.run["status"] == OVERBOOKED:
+                self._places = max(self._places, places * (2 if places < 64 else 4))
+            elif world.run["status"] != FINE:
+                raise self._runaway(world)
+            elif (tally.highest < np.diff(tally.first)).all():
+                return tally
+            np.maximum(self._widths, tally.highest + tally.highest // 2 + 1, out=self._widths)
 
-        def run(index: int) -> Batch:
-            while True:
-                batch = Batch(int(self.sizes[index]), self._tally(widths), self._probes(targets, histogram))
-                random = np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(index,))))
-                events.replicate(problem.packed, schedule, batch.tally, batch.followed, random, batch.replications)
-                highest = batch.tally.highest
-                if (highest < np.diff(batch.tally.first)).all():
-                    return batch
-                # The same stream runs again, so the widths that a batch happened to start with change nothing.
-                np.maximum(widths, np.minimum(highest + highest // 2 + 1, places), out=widths)
+    def _world(self, room: int, places: int, purpose: Purpose) -> World:
+        settings: dict[str, Any] = {"most_events": min(max(_RUNAWAY * self._expected, _MOST_EVENTS), 2**62)}
+        if len(purpose.stay_rows):
+            settings |= {
+                "follows_stays": True,
+                "arrivals_go_on": True,
+                "stay_target": lenient(self.problem.stay_target or 0),
+            }
+        world = self.blueprint.world(room, places, **settings)
+        world.streams["wait_slot"][list(purpose.wait_streams)] = np.arange(len(purpose.wait_streams))
+        return world
 
-        for index, batch in enumerate(in_order(run, range(len(self.sizes)), problem.workers)):
-            progress((index + 1) / len(self.sizes))
-            yield batch
-
-    def _tally(self, widths: Ints) -> events.Tally:
-        first, samples, nodes = np.append(0, widths.cumsum()), len(self.problem.times), len(widths)
-        if (cells := 2 * samples * first[-1]) > MAX_CELLS:
+    def _tally(self, purpose: Purpose) -> Tally:
+        nodes, classes, samples = len(self.problem.stations), self.blueprint.classes, len(self.problem.times)
+        first, streams = np.append(0, self._widths.cumsum()), nodes * classes
+        if (cells := samples * (2 * first[-1] + 27 * streams)) > MAX_CELLS:
             raise TooLargeError(
-                f"simulate needs {cells:,} cells for its histograms; its limit is {MAX_CELLS:,}. Use another method"
+                f"simulate needs {cells:,} cells for its histograms; its limit is {MAX_CELLS:,}. Shorten the horizon, "
+                "give the longest queue a capacity, or use another method"
             )
         paired = nodes * (nodes <= MOST_CORRELATED)
-        shapes = (
-            (samples, first[-1], 2),
-            (samples, nodes, COUNTS),
-            (samples, nodes),
-            (samples,),
-            (samples, paired, paired),
+        return Tally(
+            cells=np.zeros((samples + 1, streams), CELL),
+            findings=np.zeros((samples, streams), FINDING),
+            flows=np.zeros((2, classes), FLOW),
+            notes=np.zeros(1, NOTES)[0],
+            deadlocks=np.zeros(nodes),
+            first=first,
+            highest=np.zeros(len(first) - 1, np.int64),
+            histograms=np.zeros((samples, first[-1], 2)),
+            squares=np.zeros(samples),
+            products=np.zeros((samples, paired, paired)),
+            levels=np.zeros(paired),
+            wait_rows=purpose.wait_rows,
+            waits=np.zeros((len(purpose.wait_streams), purpose.wait_rows.max(initial=NONE) + 1, BINS)),
+            stays=np.zeros((len(purpose.stay_rows), classes), STAY),
+            stay_rows=purpose.stay_rows,
+            stay_bins=np.zeros((purpose.stay_rows.max(initial=NONE) + 1, classes, BINS)),
         )
-        return events.Tally(first, np.zeros(nodes, np.int64), *map(np.zeros, shapes))
 
-    def _probes(self, targets: Mapping[int, float], histogram: bool) -> probes.Probes:
-        times, slots = self.problem.times, np.full(len(self.problem.stations), -1)
-        slots[list(targets)] = np.arange(len(targets))
-        return probes.Probes(
-            slots=slots,
-            active=np.zeros(len(slots), np.int64),
-            times=times,
-            targets=np.array(list(targets.values()), float),
-            queue=np.zeros((len(targets), len(times), 3)),
-            sums=np.zeros((len(targets), len(times), 5)),
-            histogram=np.zeros((len(times) * histogram, _DOUBLINGS * probes.BINS_PER_DOUBLING)),
-            shortest=times[-1] * 1e-8,
+    def _runaway(self, world: World) -> TooLargeError:
+        problem, nodes = self.problem, world.nodes
+        present = nodes["waiting"] + nodes["held"]
+        fullest, when = problem.stations[int(present.argmax())].name, problem.network.clock.label(world.run["t"])
+        what = (
+            "customers"
+            if world.run["status"] == CROWDED
+            else f"events, over {_RUNAWAY} times what its arrivals explain,"
+        )
+        count = MAX_PRESENT if world.run["status"] == CROWDED else world.run["most_events"]
+        return TooLargeError(
+            f"the network runs away: one replication passed {count:,} {what} by {when}, with "
+            f"{present.max():,} in this node. Let some who return give up for good, slow their return, or add servers",
+            ("nodes", fullest),
         )
 
 
 def expected_events(problem: Problem) -> float:
-    """In one replication, roughly."""
-    fluid, phases = problem.fluid, np.array([station.source.phases for station in problem.stations])
-    loops = np.array([1 / max(1 - station.self_loop, 1e-3) for station in problem.stations])
+    """In one replication, roughly, and without those who abandon or overflow and come again."""
+    fluid, phases = (
+        problem.fluid,
+        np.array([max(each.source.phases for each in station.streams) for station in problem.stations]),
+    )
+    loops = np.array([1 / max(1 - station.self_loop, 1e-6) for station in problem.stations])
     customers = fluid.arrivals @ np.diff(fluid.times) + problem.packed.initial
     return float(customers @ (phases + loops) + len(phases) * len(problem.times))
-
-
-class Spread:
-    """The standard error of a mean, from the estimates of independent batches (Welford's update)."""
-
-    def __init__(self) -> None:
-        self._count = 0
-        self._mean = self._squares = np.zeros(())
-
-    def add(self, estimate: Floats) -> None:
-        self._count += 1
-        gap = estimate - self._mean
-        self._mean = self._mean + gap / self._count
-        self._squares = self._squares + gap * (estimate - self._mean)
-
-    def error(self) -> Floats:
-        return np.sqrt(np.maximum(self._squares, 0) / (self._count * max(self._count - 1, 1)))

@@ -1,33 +1,44 @@
-"""The simulate method as a plugin part: add up the batches, and estimate the errors."""
+"""The simulate method as a plugin part: run until the goal is reached, and make a solution of the tallies."""
 
 import math
+from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from qnats.arrays import Floats
+from qnats.arrays import Floats, Records
 from qnats.contract.parts import Method
 from qnats.contract.problem import Problem, Solution
 from qnats.errors import QnatsError, TooLargeError
-from qnats.methods.simulate.batches import MOST_CORRELATED, Experiment, Spread, expected_events
-from qnats.methods.simulate.waits import MeasuredWaits, WaitSurvey
+from qnats.methods.simulate.batches import MOST_CORRELATED, Experiment, expected_events
+from qnats.methods.simulate.estimates import Estimator, bare_trace, running_totals
+from qnats.methods.simulate.pooling import Pool, summed
+from qnats.methods.simulate.smoothing import Smoother
+from qnats.methods.simulate.surveys import SurveyedWaits, WaitSurvey, survey_stays
+from qnats.methods.simulate.troubles import troubles
+from qnats.queues.station import FEATURES, Station
+from qnats.results.census import Census
 from qnats.results.findings import Covariances
-from qnats.results.metrics import METRICS, STATE_METRICS, WAIT_METRICS, ratio, state_metrics
-from qnats.results.trace import NodeTrace
+from qnats.results.metrics import ratio
+from qnats.results.summary import Totals
+from qnats.results.trace import Distribution, NodeTrace
 
 MAX_EVENTS = 1e11
 
 _DEFAULT_REPLICATIONS = 10_000
-_PILOT = 1000
-_SHARES = ("p_loss", "p_wait", "p_abandon", "service_level")
+_PILOT, _FEWEST = 1000, 32
+_PATIENT_EVENTS = 1e9  # about half a minute
+_RETURNS = 10  # times the events that the arrivals explain
 
 
 class Simulate(Method):
-    """Simulation of the same model, with a standard error for every metric."""
+    """Simulation that follows each customer, with a standard error for every metric."""
 
     name: ClassVar[str] = "simulate"
+    supports: ClassVar[Collection[str]] = tuple(FEATURES)
     rival_keys = (("replications", "precision"),)
 
     replications: Annotated[int, Field(ge=2)] | None = None
@@ -44,87 +55,133 @@ class Simulate(Method):
         return self
 
     def run(self, problem: Problem) -> Solution:
-        replications = self.replications or (_PILOT if self.precision else _DEFAULT_REPLICATIONS)
-        while True:
-            if (events := replications * expected_events(problem)) > MAX_EVENTS:
-                raise TooLargeError(
-                    f"{replications:,} replications are about {events:.2g} events; the limit is {MAX_EVENTS:g}. "
-                    "Ask for fewer replications or less precision, or use another method"
-                )
-            sums = _Sums(Experiment(problem, replications, self.seed))
-            if not self.precision or (reached := sums.precision()) <= self.precision:
-                return sums.solution()
-            replications = math.ceil(replications * 1.1 * (reached / self.precision) ** 2)
+        wanted = self.replications or (_PILOT if self.precision else _DEFAULT_REPLICATIONS)
+        _check_events(wanted, expected_events(problem) / 4)
+        experiment = Experiment(problem, self.seed)
+        if not self.replications:
+            _check_returns(experiment, wanted)
+        return _solution(_pooled(experiment, wanted, self.precision, math.inf))
+
+    def run_within(self, problem: Problem, events: float) -> Solution:
+        """Towards `precision`, for as long as it takes to simulate about this many events."""
+        _check_events(_FEWEST, expected_events(problem) / 4)
+        experiment = Experiment(problem, self.seed)
+        most = max(int(events / experiment.events_each), _FEWEST)
+        return _solution(_pooled(experiment, min(2 * _PILOT, most), self.precision, most))
 
 
-class _Sums:
-    def __init__(self, experiment: Experiment) -> None:
-        self._experiment, self._problem, self._survey = experiment, experiment.problem, WaitSurvey(experiment)
-        problem, runs = self._problem, experiment.replications
-        histograms = [np.zeros((len(problem.times), 0, 2))] * len(problem.stations)
-        counts = self._rates = self._squares = self._products = np.zeros(())
-        self._spreads = [Spread() for _ in problem.stations]
-        for batch in experiment.batches({}, problem.progress):
-            tally = batch.tally
-            counts, self._rates = counts + tally.counts, self._rates + tally.rates
-            self._squares, self._products = self._squares + tally.totals, self._products + tally.products
-            for node, histogram in enumerate(np.split(tally.histograms, tally.first[1:-1], axis=1)):
-                histogram = histogram[:, : np.flatnonzero(histogram[:, :, 0].any(axis=0))[-1] + 1]
-                if (missing := histogram.shape[1] - histograms[node].shape[1]) > 0:
-                    histograms[node] = np.pad(histograms[node], ((0, 0), (0, missing), (0, 0)))
-                histograms[node][:, : histogram.shape[1]] += histogram
-                if problem.keeps(node):
-                    trace = _trace(histogram / batch.replications, tally.counts[:, node])
-                    metrics = state_metrics(problem.stations[node], problem.times, trace)
-                    self._spreads[node].add(np.array([metrics[name] for name in STATE_METRICS]))
-        self._traces = [_trace(histogram / runs, counts[:, node] / runs) for node, histogram in enumerate(histograms)]
-        self._means = np.array([(trace.present.bands * trace.present.levels).sum(axis=1) for trace in self._traces])
-
-    def precision(self) -> float:
-        picks, kept = self._problem.picks, [node for node in range(len(self._traces)) if self._problem.keeps(node)]
-        errors = np.array([self._error(node, "mean")[picks].sum() for node in kept])
-        return float(ratio(errors, self._means[kept][:, picks].sum(axis=1), 0.0).max(initial=0))
-
-    def _error(self, node: int, metric: str) -> Floats:
-        runs, present = self._experiment.replications, self._traces[node].present
-        if metric == "mean":
-            return np.sqrt(present.variance / (runs - 1))
-        if metric == "std":
-            fourth = (present.bands * (present.levels - self._means[node][:, None]) ** 4).sum(axis=1)
-            return np.sqrt(ratio(np.maximum(fourth - present.variance**2, 0), 4 * (runs - 1) * present.variance, 0.0))
-        waits = MeasuredWaits(self._survey, node)
-        error = (
-            waits.error(metric) if metric in WAIT_METRICS else self._spreads[node].error()[STATE_METRICS.index(metric)]
-        )
-        if metric in _SHARES:
-            # A share that no replication showed may still be as large as one in the effective number of them.
-            return np.hypot(error, ratio(self._rates[:, node], (runs * self._traces[node].arrival_rate) ** 2, 1 / runs))
-        return np.asarray(error)
-
-    def solution(self) -> Solution:
-        problem, runs = self._problem, self._experiment.replications
-        nodes = []
-        for node, trace in enumerate(self._traces):
-            waits = MeasuredWaits(self._survey, node)
-            errors = {name: partial(self._error, node, name) for name in METRICS}
-            nodes.append(
-                problem.keep(
-                    node, NodeTrace(trace.present, trace.found, trace.arrival_rate, trace.counts, waits, errors)
-                )
-            )
-        means, covariances = self._means.T, None
-        if len(nodes) <= MOST_CORRELATED:
-            products = self._products + np.triu(self._products.transpose(0, 2, 1), 1)
-            covariances = [
-                Covariances(tuple(problem.network.nodes), products / runs - means[:, :, None] * means[:, None])
-            ]
-        return Solution(
-            nodes,
-            details={"replications": runs, "seed": self._experiment.seed, "precision": self.precision()},
-            covariances=covariances,
-            total_variance=self._squares / runs - means.sum(axis=1) ** 2,
+def _check_events(replications: int, each: float) -> None:
+    if replications * each > MAX_EVENTS:
+        raise TooLargeError(
+            f"{replications:,} replications are over {replications * each:.2g} events; the limit is {MAX_EVENTS:g}. "
+            "Ask for fewer replications or less precision, or use another method"
         )
 
 
-def _trace(histogram: Floats, counts: Floats) -> NodeTrace:
-    return NodeTrace.of_flows(np.zeros(len(histogram), np.int64), histogram[:, :, 0], histogram[:, :, 1], counts)
+def _check_returns(experiment: Experiment, replications: int) -> None:
+    returns = experiment.events_each / expected_events(experiment.problem)
+    if returns > _RETURNS and replications * experiment.events_each > _PATIENT_EVENTS:
+        raise TooLargeError(
+            f"an orbit runs away: those who return make {returns:,.0f} times the events that the arrivals explain. Let "
+            "some give up for good, or add servers. To simulate it all the same, give `replications`"
+        )
+
+
+def _pooled(experiment: Experiment, first: int, precision: float | None, most: float) -> Pool:
+    pool, wanted = Pool(experiment, first), first
+    while wanted > pool.replications:
+        _check_events(wanted, experiment.events_each)
+        pool.run(wanted - pool.replications)
+        if precision and (reached := _precision(pool)) > precision:
+            wanted = int(min(math.ceil(wanted * 1.1 * (reached / precision) ** 2), most))
+    return pool
+
+
+def _precision(pool: Pool) -> float:
+    picks, worst = pool.experiment.problem.picks, 0.0
+    for node in pool.kept:
+        sums = Distribution(0 * picks, pool.histograms[node][picks, :, 0]).sums()
+        worst = max(worst, float(ratio(np.sqrt(sums.variance / (pool.replications - 1)).sum(), sums.mean.sum(), 0.0)))
+    return worst
+
+
+def _solution(pool: Pool) -> Solution:
+    problem, runs = pool.experiment.problem, pool.replications
+    traces = _traces(pool)
+    means, covariances = np.transpose([trace.present.sums().mean for trace in traces]), None
+    if len(traces) <= MOST_CORRELATED:
+        products = pool.products + np.triu(pool.products.transpose(0, 2, 1), 1)
+        covariances = [Covariances(tuple(problem.network.nodes), products / runs - means[:, :, None] * means[:, None])]
+    totals, census = _census(pool)
+    if problem.stay_target is not None:
+        census.tally  # noqa: B018
+    return Solution(
+        [problem.keep(node, trace) for node, trace in enumerate(traces)],
+        warnings=list(troubles(pool)),
+        details={"replications": runs, "seed": pool.experiment.seed, "precision": _precision(pool)},
+        covariances=covariances,
+        total_variance=pool.squares / runs - means.sum(axis=1) ** 2,
+        totals=totals,
+        census=census,
+    )
+
+
+def _traces(pool: Pool) -> list[NodeTrace]:
+    problem, classes, runs = pool.experiment.problem, pool.experiment.blueprint.classes, pool.replications
+    stations, smoother = problem.stations, Smoother(problem) if problem.features else None
+    estimator, places = Estimator(problem.times, pool.sizes, smoother), {node: k for k, node in enumerate(pool.kept)}
+    survey = WaitSurvey(
+        pool.experiment, runs, smoother, [node * classes + k for node in places for k in range(classes)]
+    )
+
+    def trace(node: int, station: Station, kinds: range, series: int) -> NodeTrace:
+        own = slice(places[node] * classes + kinds.start, places[node] * classes + kinds.stop)
+        cells, findings = summed(pool.cells[:, :, own], 2), summed(pool.findings[:, :, own], 2)
+        waits = SurveyedWaits(survey, [node * classes + kind for kind in kinds])
+        return estimator.trace(station, cells, findings, pool.histograms[series], waits, _extras(stations, node))
+
+    def whole(node: int, station: Station) -> NodeTrace:
+        if node not in places:
+            cells = summed(pool.all_cells[:, node * classes : (node + 1) * classes], 1)
+            return bare_trace(problem.times, pool.histograms[node], cells, runs)
+        by_class = {
+            name: trace(node, stream, range(kind, kind + 1), len(stations) + node * classes + kind)
+            for kind, (name, stream) in enumerate(station.by_class.items())
+        }
+        return replace(trace(node, station, range(classes), node), by_class=by_class)
+
+    return [whole(node, station) for node, station in enumerate(stations)]
+
+
+def _extras(stations: tuple[Station, ...], node: int) -> list[str]:
+    """The metrics that only some nodes can have."""
+    station = stations[node]
+    is_blocked = any(
+        stations[target].streams[kind].blocks for kind, each in enumerate(station.streams) for target in each.routes
+    )
+    works_overtime = "shift_end" in station.features or (is_blocked and station.servers.steps_down)
+    return ["blocked_mean"] * is_blocked + ["overtime_mean"] * works_overtime
+
+
+def _census(pool: Pool) -> tuple[Totals, Census]:
+    problem, runs = pool.experiment.problem, pool.replications
+    initial = np.sum([[stream.initial for stream in station.streams] for station in problem.stations], axis=0)
+    entries = running_totals(problem.times, summed(pool.all_cells.reshape(len(problem.times), -1, len(initial)), 1).T)
+    stayed = (entries["waiting_time"] + entries["held_time"] + entries["overtime"])[:, -1] / runs
+
+    def figures(flows: Records, replications: Floats | int, initial: float, stayed: float) -> Floats:
+        arrivals, entered, served, lost, abandoned = (flows[key] / replications for key in flows.dtype.names or ())
+        remaining = np.maximum(initial + arrivals - served - lost - abandoned, 0)
+        time = ratio(stayed + 0 * entered, initial + entered, 0.0)
+        return np.array([initial + 0 * entered, arrivals, served, lost, abandoned, remaining, time])
+
+    flows, together = summed(pool.flows, 0), summed(pool.flows, 1)
+    by_class = {
+        name: Totals(*figures(flows[kind], runs, initial[kind], stayed[kind]).tolist())
+        for kind, name in enumerate(problem.stations[0].by_class)
+    }
+    totals = Totals(*figures(summed(together, 0), runs, initial.sum(), stayed.sum()).tolist())
+    errors = figures(together, pool.sizes, initial.sum(), stayed.sum()).std(axis=1, ddof=1) / math.sqrt(len(pool.sizes))
+    errors[-1] = totals.time_in_network * _precision(pool) / 2  # a stay averages the noisiest mean over time and nodes
+    follow = partial(survey_stays, pool.experiment, runs)
+    return totals, Census(by_class, Totals(*errors.tolist()), problem.stay_target, follow)

@@ -1,67 +1,83 @@
-"""Waits in a simulation.
+"""Waits at exactly the sample times, also where nobody arrives.
 
-At each sample time a probe joins the back of the queue, weighted by the arrival rate at that moment. It moves
-up as the simulated customers ahead of it finish or abandon, and has its own patience, but delays nobody. That
-measures the wait of a customer admitted at exactly that time, without the bias of binning customers by time.
+At each sample a probe joins the back of each queue. It has its own patience, and is served when a server would take
+it, but delays nobody. In a plain network it is weighted by the arrival rate at that moment, which makes its wait that
+of a customer admitted just then. Otherwise it stands in only where too few real customers come.
 """
 
-import math
-from typing import NamedTuple
+import numpy as np
+from numpy.random import Generator
 
-from qnats.arrays import Floats, Ints
-from qnats.kernels.compile import constant, leaf
+from qnats.arrays import Floats, Record
+from qnats.kernels.compile import at, flattened, inlined
+from qnats.methods.simulate.chance import NONE, amount
+from qnats.methods.simulate.clocks import done_at
+from qnats.methods.simulate.tally import GAVE_UP, NEVER, OF_SAMPLE, SERVED, Tally, bin_wait, note_wait
+from qnats.methods.simulate.world import World
 
-AHEAD, SENT, WEIGHT = range(3)
-STARTED, GAVE_UP, NEVER = (constant(index) for index in range(3))
-ALL, WAITED, ABANDONED, IN_TIME, ENDLESS = range(5)
-BINS_PER_DOUBLING = 32
-
-
-class Probes(NamedTuple):
-    slots: Ints  # for each node, its place in the arrays below, or -1 if it is not followed
-    active: Ints  # for each node
-    times: Floats
-    targets: Floats  # [slot]
-    queue: Floats  # [slot, probe, AHEAD to WEIGHT]
-    sums: Floats  # [slot, sample, ALL to ENDLESS], weighted
-    histogram: Floats  # [sample, bin] of one slot's waits, or empty; bin 0 is no wait
-    shortest: float  # the wait at which bin 1 starts
+LAST_TICKET = 2**62
 
 
-@leaf
-def send(probes: Probes, node: int, sample: int, ahead: float, weight: float, servers: float) -> None:
-    probe = probes.active[node]
-    queue = probes.queue[probes.slots[node]]
-    queue[probe, AHEAD], queue[probe, SENT], queue[probe, WEIGHT] = ahead, sample, weight
-    probes.active[node] += 1
-    if ahead < servers:
-        resolve(probes, node, probe, probes.times[sample], STARTED)
+@inlined
+def deadline(world: World, stream: Record, random: Generator) -> float:
+    """When a customer who starts to wait now would give up."""
+    if stream.patience_clock == NONE:
+        return np.inf
+    patience = amount(stream.patience, world.amounts, random)
+    return done_at(world.clocks[at(stream.patience_clock)], world.stretches, world.guides, world.run.t, patience)
 
 
-@leaf
-def move_up(probes: Probes, node: int, place: float, servers: float, t: float) -> None:
-    """The customer at `place` has left the line. Probes that now have a server start service."""
-    for probe in range(probes.active[node] - 1, -1, -1):
-        probes.queue[probes.slots[node], probe, AHEAD] -= place < probes.queue[probes.slots[node], probe, AHEAD]
-        if probes.queue[probes.slots[node], probe, AHEAD] < servers:
-            resolve(probes, node, probe, t, STARTED)
+@inlined
+def balking(world: World, stream: Record, waiting: int) -> float:
+    if stream.balk.first == stream.balk.end:
+        return 0.0
+    return float(world.amounts[at(min(stream.balk.first + waiting, stream.balk.end - 1))])
 
 
-@leaf
-def resolve(probes: Probes, node: int, probe: int, t: float, outcome: int) -> None:
-    slot = probes.slots[node]
-    sample, weight = int(probes.queue[slot, probe, SENT]), probes.queue[slot, probe, WEIGHT]
-    wait = t - probes.times[sample]
-    probes.sums[slot, sample, ALL] += weight
-    if outcome == NEVER:
-        probes.sums[slot, sample, ENDLESS] += weight
-    else:
-        probes.sums[slot, sample, WAITED] += weight * wait
-        probes.sums[slot, sample, ABANDONED] += weight * (outcome == GAVE_UP)
-        probes.sums[slot, sample, IN_TIME] += weight * (outcome == STARTED and wait <= probes.targets[slot])
-        if len(probes.histogram):
-            place = 0 if wait == 0 else 1 + int(BINS_PER_DOUBLING * math.log2(max(wait / probes.shortest, 1.0)))
-            probes.histogram[sample, min(place, probes.histogram.shape[1] - 1)] += weight
-    probes.active[node] -= 1
-    for column in range(3):
-        probes.queue[slot, probe, column] = probes.queue[slot, probes.active[node], column]
+@flattened
+def send(world: World, tally: Tally, index: int, rate: float, rejoining: float, random: Generator) -> None:
+    """`rate` is that of arrivals, and `rejoining` that by a self-loop, whose customers find one fewer ahead."""
+    run, stream = world.run, world.streams[index]
+    node, queue, finding = world.nodes[at(stream.node)], world.queues[at(stream.queue)], tally.findings[run.cell, index]
+    is_full = node.waiting + node.held >= node.capacity
+    # Vanishing weights count only where nobody arrives, or else where the node is always full.
+    offered, weight = rate + rejoining + 1e-50, rejoining + (1e-100 if is_full else rate + 1e-50)
+    finding.offered += offered
+    finding.squares += offered * offered
+    finding.full += (rate + 1e-50) * is_full
+    finding.admitted += weight
+    displaces = run.is_plain and (is_full or (rejoining > 0 and random.random() * weight < rejoining))
+    if max(node.waiting + node.held - displaces, 0) < node.servers:
+        finding.outcomes.in_time += weight
+        bin_wait(tally.wait_rows, tally.waits, stream, OF_SAMPLE, run.cell, 0.0, weight, run.horizon)
+        return
+    balks = weight * balking(world, stream, node.waiting)
+    finding.outcomes.delayed += weight
+    finding.outcomes.gave_up += balks
+    bin_wait(tally.wait_rows, tally.waits, stream, OF_SAMPLE, run.cell, 0.0, balks, run.horizon)
+    ticket = world.customers[queue.tail].ticket if displaces and queue.tail != NONE else run.next_ticket
+    place = queue.probes.end
+    while place > queue.probes.first and world.probes[place - 1].ticket > ticket:
+        world.probes[place] = world.probes[place - 1]
+        place -= 1
+    probe = world.probes[place]
+    probe.ticket, probe.stream, probe.sample, probe.weight = ticket, index, run.cell, weight - balks
+    probe.deadline = deadline(world, stream, random)
+    queue.probes.end += 1
+    run.followed += 1
+
+
+@inlined
+def serve_probes(world: World, tally: Tally, times: Floats, queue: Record, ticket: int, t: float) -> None:
+    """A server is free at t, which may be infinite, for the probes that are ahead of this ticket."""
+    while queue.probes.first < queue.probes.end and world.probes[at(queue.probes.first)].ticket <= ticket:
+        probe = world.probes[at(queue.probes.first)]
+        stream, wait = world.streams[at(probe.stream)], min(t, probe.deadline) - times[at(probe.sample)]
+        ending = NEVER if wait == np.inf else GAVE_UP if probe.deadline < t else SERVED
+        note_wait(tally.findings[at(probe.sample), at(probe.stream)].outcomes, stream, wait, ending, probe.weight)
+        if ending != NEVER:
+            bin_wait(
+                tally.wait_rows, tally.waits, stream, OF_SAMPLE, probe.sample, wait, probe.weight, world.run.horizon
+            )
+        queue.probes.first += 1
+        world.run.followed -= 1

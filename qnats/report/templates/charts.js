@@ -1,6 +1,6 @@
 // Charts are drawn when their node is opened, so that a page of thousands of nodes stays light.
 const data = JSON.parse(document.getElementById("data").textContent);
-const rows = [...document.querySelectorAll("tbody tr")];
+const rows = [...document.querySelectorAll("tbody tr:not(.kind)")];
 const LEFT = 44, RIGHT = 344, TOP = 44, BOTTOM = 170;
 
 function add(parent, tag, attributes, text) {
@@ -27,17 +27,18 @@ function chart(parent, panel, times) {
     add(svg, "line", { x1: x(share), x2: x(share), y1: TOP, y2: BOTTOM + 3, stroke: "#e8e8e8" });
     add(svg, "text", { x: x(share), y: BOTTOM + 16, "text-anchor": "middle" }, label);
   }
-  const legend = panel.share ? [] : panel.lines.map(([label], i) => [label, data.colours[i], 1]);
+  const legend = panel.share && panel.lines.length < 2 ? [] : panel.lines.map(([label, , colour]) => [label, data.colours[colour], 1]);
   if (panel.band.length) {
     const outline = [...points(panel.band[0]), ...points(panel.band[1]).reverse()];
     add(svg, "polygon", { points: outline.join(" "), fill: data.colours[0], opacity: 0.16 });
     legend.push([data.band, data.colours[0], 0.16]);
   }
-  panel.lines.forEach(([, values], i) =>
-    add(svg, "polyline", { points: points(values).join(" "), fill: "none", stroke: data.colours[i], "stroke-width": 1.6 }));
+  panel.lines.forEach(([, values, colour]) =>
+    add(svg, "polyline", { points: points(values).join(" "), fill: "none", stroke: data.colours[colour], "stroke-width": 1.6 }));
+  const room = Math.min(78, 340 / legend.length), start = legend.length > 3 ? 6 : LEFT;
   legend.forEach(([label, fill, opacity], i) => {
-    add(svg, "rect", { x: LEFT + 78 * i, y: 27, width: 12, height: 6, fill, opacity });
-    add(svg, "text", { x: LEFT + 78 * i + 16, y: 34 }, label);
+    add(svg, "rect", { x: start + room * i, y: 27, width: 12, height: 6, fill, opacity });
+    add(svg, "text", { x: start + room * i + 16, y: 34 }, label.length > 10 ? `${label.slice(0, 9)}…` : label);
   });
 }
 
@@ -47,6 +48,7 @@ function show(query) {
   matches.sort((a, b) => (name(b).toLowerCase() === query) - (name(a).toLowerCase() === query));
   const visible = matches.slice(0, SHOWN), charts = document.getElementById("charts");
   rows.forEach((row, i) => (row.hidden = !visible.includes(i)));
+  for (const row of document.querySelectorAll("tr.kind")) row.hidden = row.previousElementSibling.hidden;
   charts.replaceChildren();
   visible.forEach((i, place) => {
     const details = add(charts, "details", place < OPENED ? { open: "" } : {}), node = data.nodes[i];

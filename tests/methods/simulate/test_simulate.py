@@ -74,7 +74,7 @@ def test_a_batch_runs_again_at_most_once_however_many_nodes_outgrow_it(monkeypat
     nodes = {k: {"service_rate": 12, "arrivals": {"rate": 10, "scv": 200}} for k in range(30)}
     result = qnats.analyze(qnats.Network(horizon=100, nodes=nodes), "simulate", replications=32, workers=1)
     assert min(node.distribution.shape[1] for node in result.values()) > 120
-    assert len(calls) <= 2 * 16
+    assert len(calls) <= 2 * (1 + 8)
 
 
 def test_it_runs_until_the_precision_is_reached():

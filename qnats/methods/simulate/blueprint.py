@@ -1,0 +1,185 @@
+"""Lay a problem out for the simulator's kernels."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from qnats.arrays import Floats, Records
+from qnats.contract.problem import Problem
+from qnats.curves.piecewise import Curve
+from qnats.kernels.compile import records
+from qnats.methods.simulate import world as kinds
+from qnats.methods.simulate.chance import CHOICE, EXPONENTIAL, NONE, SPAN, amounts_of
+from qnats.methods.simulate.clocks import pack_clocks
+from qnats.methods.simulate.world import Schedule, World
+from qnats.queues.source import Source
+from qnats.queues.station import Station
+from qnats.queues.work import Work
+from qnats.results.metrics import lenient
+
+_Span = tuple[int, int]
+
+
+class Blueprint:
+    """Stream node × classes + k is the k-th class at a node."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, stations = problem, problem.stations
+        self.classes = len(stations[0].streams)
+        self._priorities = sorted({stream.priority or 0 for stream in stations[0].streams})
+        self._choices: list[tuple[float, int]] = []
+        self._amounts: list[Floats] = []
+        self._amount_count = 0
+        self._draws: dict[Work | None, tuple[int, int, int]] = {None: (EXPONENTIAL, 0, 0)}
+        self._clock_numbers: dict[Curve, int] = {}
+        self._sources: list[tuple[Any, ...]] = []
+        self._phases: list[_Span] = []
+        self._groups: list[tuple[Any, ...]] = []
+        self._source_of_phases: list[Source] = []
+        streams = [
+            self._stream(node, kind, each)
+            for node, station in enumerate(stations)
+            for kind, each in enumerate(station.streams)
+        ]
+        run = self._run()
+        self._template = World(
+            run,
+            self._nodes(),
+            np.array(streams, kinds.STREAM),
+            self._queues(),
+            np.array(self._sources, kinds.SOURCE),
+            np.array(self._phases, SPAN),
+            np.array(self._groups, kinds.GROUP),
+            np.array(self._choices, CHOICE),
+            np.concatenate([np.empty(0), *self._amounts]),
+            *pack_clocks(self._clock_numbers),
+            *[np.empty(0)] * 4,  # type: ignore[arg-type]
+        )
+        self.schedule = self._schedule()
+
+    def world(self, room: int, places: int, **settings: float) -> World:
+        """A fresh one, with room for this many customers and events, and these fields of its run."""
+        template, size = self._template, room + len(self._sources)
+        own = {name: getattr(template, name).copy() for name in ("run", "nodes", "streams", "queues", "sources")}
+        for name, value in settings.items():
+            own["run"][name] = value
+        seats = np.array(
+            [min(each.servers.peak, room) * each.servers.steps_down for each in self._problem.stations], np.int64
+        )
+        own["nodes"]["first_seat"] = np.where(seats > 0, seats.cumsum() - seats, NONE)
+        return template._replace(
+            **own | {"run": own["run"][0]},
+            customers=np.zeros(size, kinds.CUSTOMER),
+            agenda=np.empty(2 * places, kinds.EVENT),
+            seats=np.zeros(seats.sum(), np.int64),
+            probes=np.empty(len(template.streams) * len(self._problem.times), kinds.PROBE),
+        )
+
+    def _run(self) -> Records:
+        problem, run = self._problem, np.zeros(1, kinds.RUN)
+        run["horizon"], run["is_plain"] = problem.times[-1], not problem.features
+        run["arrivals_go_on"] = len(self._priorities) > 1 or "blocking" in problem.features
+        if "demand_cv" in problem.features:
+            run["demand"] = self._draw(Work("gamma", problem.network.demand_cv**2))
+        return run
+
+    def _nodes(self) -> Records:
+        stations, levels = self._problem.stations, len(self._priorities)
+        nodes, horizon = np.zeros(len(stations), kinds.NODE), self._problem.times[-1]
+        nodes["capacity"] = [station.capacity for station in stations]
+        nodes["finishes_shift"] = [station.streams[0].finishes_shift for station in stations]
+        nodes["queues"]["first"], nodes["queues"]["end"] = levels * (np.arange(len(stations)) + np.arange(2)[:, None])
+        nodes["is_dead"] = [not station.servers(horizon) for station in stations]
+        return nodes
+
+    def _queues(self) -> Records:
+        sharing = [
+            sum((each.priority or 0) == level for each in self._problem.stations[0].streams)
+            for level in self._priorities
+        ]
+        room = np.tile(sharing, len(self._problem.stations)) * len(self._problem.times)
+        return records(kinds.QUEUE, 0 * room, 0, room.cumsum() - room)
+
+    def _stream(self, node: int, kind: int, station: Station) -> tuple[Any, ...]:
+        def routes(shares: Mapping[int, float]) -> _Span:
+            return self._choose((target * self.classes + kind, share) for target, share in shares.items())
+
+        fields = {
+            "node": node,
+            "kind": kind,
+            "queue": node * len(self._priorities) + self._priorities.index(station.priority or 0),
+            "service_clock": self._clock(station.service_rate),
+            "service": self._draw(station.work),
+            "patience_clock": self._clock(station.abandonment_rate) if station.abandonment_rate.peak else NONE,
+            "patience": self._draw(station.patience),
+            "routes": routes(station.routes | {node: station.self_loop}),
+            "on_abandon": routes(station.on_abandon),
+            "on_full": routes(station.on_full),
+            "balk": self._store(np.array(station.balk, float)),
+            "blocks": station.blocks,
+            "initial": station.initial,
+            "source": NONE if station.source.is_idle else self._source(node * self.classes + kind, station.source),
+            "self_loop": station.self_loop,
+            "wait_target": lenient(self._problem.wait_targets.get(station.name, 0.0)),
+            "wait_slot": NONE,
+        }
+        return tuple(fields.get(name, 0) for name in kinds.STREAM.names or ())
+
+    def _source(self, stream: int, source: Source) -> int:
+        first_phase, (left, entered, arrives, curves) = len(self._phases), source.moves.T
+        for phase in range(source.phases):
+            first = len(self._groups)
+            for curve in np.unique(curves[left == phase]):
+                own = (left == phase) & (curves == curve)
+                weight = source.weights[own].sum()
+                moves = self._choose(zip(2 * entered[own] + arrives[own], source.weights[own] / weight, strict=True))
+                self._groups.append((self._clock(source.curves[curve]), 1 / weight, moves))
+            self._phases.append((first, len(self._groups)))
+        starts, sizes = self._choose(enumerate(source.initial)), self._choose(source.batch)
+        self._sources.append((stream, first_phase, starts, sizes, source.is_even, 0, 0))
+        self._source_of_phases.append(source)
+        return len(self._sources) - 1
+
+    def _choose(self, options: Iterable[tuple[int, float]]) -> _Span:
+        first, total = len(self._choices), 0.0
+        for value, share in options:
+            if share > 0:
+                total += share
+                self._choices.append((total, value))
+        if total > 1 - 2e-6:  # as near as the model's checks ask
+            self._choices[-1] = 1.0, self._choices[-1][1]
+        return first, len(self._choices)
+
+    def _store(self, amounts: Floats) -> _Span:
+        self._amounts.append(amounts)
+        self._amount_count += len(amounts)
+        return self._amount_count - len(amounts), self._amount_count
+
+    def _draw(self, work: Work | None) -> tuple[int, int, int]:
+        if work is not None and work not in self._draws:
+            kind, amounts = amounts_of(work)
+            self._draws[work] = kind, self._store(amounts)[0], len(amounts)
+        return self._draws[work]
+
+    def _clock(self, curve: Curve) -> int:
+        return self._clock_numbers.setdefault(curve, len(self._clock_numbers))
+
+    def _schedule(self) -> Schedule:
+        problem, samples = self._problem, self._problem.times
+        changes = [
+            (time, node, int(servers))
+            for node, station in enumerate(problem.stations)
+            for time, servers in zip(station.servers.knots.tolist(), station.servers.coefficients[:, 0], strict=False)
+        ]
+        changes += [*((time, kinds.SAMPLE, 0) for time in samples.tolist()), (np.inf, kinds.END, 0)]
+        ordered = np.array(sorted(changes, key=lambda change: change[0]), kinds.CHANGE)
+        sources = services = [np.empty((0, len(samples)))]
+        if not problem.features:
+            rates = [
+                each.phase_rates(np.array([curve(samples) for curve in each.curves])) for each in self._source_of_phases
+            ]
+            sources, services = sources + rates, [station.service_rate(samples)[None] for station in problem.stations]
+        return Schedule(
+            ordered, samples, np.concatenate(sources).T.copy(), np.concatenate(services).T.copy(), problem.packed.inward
+        )

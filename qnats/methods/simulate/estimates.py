@@ -1,0 +1,176 @@
+"""Turn the tallies of one node, or of one class there, into its trace, with a standard error for every metric."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from qnats.arrays import Floats, Records
+from qnats.curves.piecewise import UNLIMITED
+from qnats.methods.simulate.pooling import FEWEST_GROUPS, summed
+from qnats.methods.simulate.smoothing import Smoother
+from qnats.queues.station import Station
+from qnats.results.ledger import ENTRIES, Ledger
+from qnats.results.metrics import ratio
+from qnats.results.trace import Distribution, NodeTrace, WaitQuantiles
+
+ENOUGH = 10  # customers near a sample, over all replications, to say more than the probes
+
+_OUTCOMES = {"p_wait": "delayed", "wait_mean": "waited", "p_abandon": "gave_up", "service_level": "in_time"}
+_Estimate = tuple[Floats, Floats]  # the value and its standard error
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    times: Floats
+    sizes: Floats  # the replications in each group
+    smoother: Smoother | None  # none for a plain network
+
+    def trace(
+        self,
+        station: Station,
+        cells: Records,
+        findings: Records,
+        histogram: Floats,
+        waits: WaitQuantiles,
+        extras: Sequence[str],
+    ) -> NodeTrace:
+        """`cells` and `findings` are [group, sample]."""
+        bare = bare_trace(self.times, histogram, summed(cells, 0), self.sizes.sum())
+        metrics = self._levels(station, bare.present, cells, extras) | self._by_probes(findings)
+        metrics |= self._by_customers(cells, metrics) if self.smoother else self._by_state(station, findings, metrics)
+        endless = findings["outcomes"]["endless"].sum(axis=0) > 1e-20 * findings["admitted"].sum(axis=0)
+        metrics["wait_mean"][0][endless] = np.inf
+        measured, errors = ({name: each[part] for name, each in metrics.items()} for part in range(2))
+        return NodeTrace(
+            bare.present,
+            bare.found,
+            measured["arrival_rate"] if self.smoother else bare.arrival_rate,
+            bare.counts,
+            waits,
+            {name: partial(errors.__getitem__, name) for name in errors},
+            measured,
+            ledger=self._ledger(cells),
+        )
+
+    def _ratio(self, above: Floats, below: Floats | None = None) -> _Estimate:
+        """Σ above / Σ below over the groups, or the mean per replication."""
+        below = self.sizes[:, None] + 0 * above if below is None else below
+        total, groups = below.sum(axis=0), len(below)
+        value = ratio(above.sum(axis=0), total, 0.0)
+        return value, np.sqrt((ratio(above - value * below, total, 0.0) ** 2).sum(axis=0) * groups / (groups - 1))
+
+    def _share(self, above: Floats, below: Floats, trials: Floats) -> _Estimate:
+        """A share that no replication showed may still be as large as one in the effective number of trials."""
+        value, error = self._ratio(above, below)
+        return np.clip(value, 0, 1), np.hypot(error, 1 / np.maximum(trials, 1))
+
+    def _levels(
+        self, station: Station, present: Distribution, cells: Records, extras: Sequence[str]
+    ) -> dict[str, _Estimate]:
+        runs, servers, (mean, variance, *_) = self.sizes.sum(), station.servers(self.times), present.sums()
+        fourth = (present.bands * np.square(np.square(present.levels - mean[:, None]))).sum(axis=1)
+        gauges = {name: cells[name]["change"].cumsum(axis=1) for name in ("waiting", "held", "blocked", "overtime")}
+        return {
+            "mean": (mean, np.sqrt(variance / (runs - 1))),
+            "std": (
+                np.sqrt(variance),
+                np.sqrt(ratio(np.maximum(fourth - variance**2, 0), 4 * (runs - 1) * variance, 0.0)),
+            ),
+            "queue_mean": self._ratio(gauges["waiting"]),
+            "utilization": self._ratio(gauges["held"], np.outer(self.sizes, servers * (servers < UNLIMITED))),
+            **{name: self._ratio(gauges[name.removesuffix("_mean")]) for name in extras},
+            **(
+                {}
+                if self.smoother
+                else {"departure_rate": self._ratio(gauges["held"] * station.service_rate(self.times))}
+            ),
+        }
+
+    def _by_probes(self, findings: Records) -> dict[str, _Estimate]:
+        trials = findings["offered"].sum(axis=0) ** 2 / findings["squares"].sum(axis=0)
+        shares = {
+            name: self._share(findings["outcomes"][key], findings["admitted"], trials)
+            for name, key in _OUTCOMES.items()
+        }
+        return shares | {
+            "p_loss": self._share(findings["full"], findings["offered"], trials),
+            "wait_mean": self._ratio(findings["outcomes"]["waited"], findings["admitted"]),
+        }
+
+    def _by_state(self, station: Station, findings: Records, known: dict[str, _Estimate]) -> dict[str, _Estimate]:
+        """In a plain network, the state at a moment gives every rate."""
+        theta, (queue, error) = station.abandonment_rate(self.times), known["queue_mean"]
+        rates = {"arrival_rate": findings["offered"], "loss_rate": findings["full"]}
+        return {name: self._ratio(each * (each > 1e-30)) for name, each in rates.items()} | {
+            "abandonment_rate": (theta * queue, theta * error)
+        }
+
+    def _by_customers(self, cells: Records, probed: dict[str, _Estimate]) -> dict[str, _Estimate]:
+        """Otherwise the customers near that moment do."""
+        assert self.smoother
+        smoother, arrivals = self.smoother, cells["arrivals"]
+        keys = {
+            "arrival_rate": "arrivals",
+            "departure_rate": "served",
+            "loss_rate": "lost",
+            "abandonment_rate": "abandoned",
+        }
+        metrics = {name: self._ratio(smoother.rates(cells[key])) for name, key in keys.items()}
+        parts = {name: (cells["outcomes"][key], arrivals - cells["lost"]) for name, key in _OUTCOMES.items()}
+        for name, (above, below) in (parts | {"p_loss": (cells["lost"], arrivals)}).items():
+            customers, above, below = smoother.nearby(below.sum(axis=0)), smoother.rates(above), smoother.rates(below)
+            value, error = (
+                self._ratio(above, below) if name == "wait_mean" else self._share(above, below, customers / 2)
+            )
+            is_seen = (customers >= ENOUGH) & (below.sum(axis=0) > 0)
+            # Where the rate is rising from nothing, the fit's own denominator is too uncertain to divide by.
+            is_seen &= self._ratio(below)[1] < 0.3 * self._ratio(below)[0]
+            metrics[name] = np.where(is_seen, value, probed[name][0]), np.where(is_seen, error, probed[name][1])
+        return {name: (np.maximum(value, 0), error) for name, (value, error) in metrics.items()}
+
+    def _ledger(self, cells: Records) -> Ledger:
+        groups = min(len(cells), FEWEST_GROUPS)
+        cells, sizes = summed(cells.reshape(-1, groups, len(self.times)), 0), self.sizes.reshape(-1, groups).sum(axis=0)
+        entries = running_totals(self.times, cells)
+        each = np.stack([entries[name] for name in ENTRIES], axis=1)
+        totals = each.sum(axis=0) / sizes.sum()
+        return Ledger(totals, (each / sizes[:, None, None] - totals).astype(np.float32))
+
+
+def running_totals(times: Floats, cells: Records) -> dict[str, Floats]:
+    """The ledger's entries, from cells[..., sample]."""
+    counts = {name: cells[name] for name in ("arrivals", "rejoined", "lost", "served", "abandoned")}
+    totals = {
+        name: each.cumsum(axis=-1)
+        for name, each in (
+            counts | {name: cells["outcomes"][name] for name in (*_OUTCOMES.values(), "endless")}
+        ).items()
+    }
+    for name, gauge in {
+        "waiting_time": "waiting",
+        "held_time": "held",
+        "overtime": "overtime",
+        "blocked_time": "blocked",
+    }.items():
+        totals[name] = np.maximum(
+            cells[gauge]["change"].cumsum(axis=-1) * times - cells[gauge]["moment"].cumsum(axis=-1), 0
+        )
+    return totals
+
+
+def bare_trace(times: Floats, histogram: Floats, cells: Records, runs: float) -> NodeTrace:
+    totals = running_totals(times, cells)
+    present = totals["waiting_time"] + totals["held_time"] + totals["overtime"]
+    counts = [
+        totals["arrivals"] - totals["rejoined"],
+        totals["lost"],
+        totals["served"],
+        totals["abandoned"],
+        present,
+        totals["held_time"],
+    ]
+    return NodeTrace.of_flows(
+        np.zeros(len(times), np.int64), histogram[:, :, 0], histogram[:, :, 1] / runs, np.transpose(counts) / runs
+    )

@@ -1,0 +1,73 @@
+"""Add batches up, keeping some groups of them apart, so that any figure can be given a standard error."""
+
+from typing import Any
+
+import numpy as np
+
+from qnats.arrays import Floats, Records
+from qnats.methods.simulate.batches import Experiment, Purpose
+from qnats.methods.simulate.tally import CELL, FINDING, FLOW, NOTES, Tally
+
+FEWEST_GROUPS, _MOST_GROUPS = 8, 32
+_GROUP_BYTES = 300e6
+
+
+class Pool:
+    def __init__(self, experiment: Experiment, replications: int) -> None:
+        self.experiment, problem = experiment, experiment.problem
+        classes, samples = experiment.blueprint.classes, len(problem.times)
+        self.kept = [node for node in range(len(problem.stations)) if problem.keeps(node)]
+        self._streams = (np.array(self.kept)[:, None] * classes + np.arange(classes)).ravel()
+        affordable = int(_GROUP_BYTES / (samples * len(self._streams) * (CELL.itemsize + FINDING.itemsize)))
+        groups = min(max(min(affordable, _MOST_GROUPS, replications // 16) // 8 * 8, FEWEST_GROUPS), replications)
+        self.sizes = np.zeros(groups)
+        self.cells: Records = np.zeros((groups, samples, len(self._streams)), CELL)
+        self.findings: Records = np.zeros((groups, samples, len(self._streams)), FINDING)
+        self.flows: Records = np.zeros((groups, classes), FLOW)
+        self.all_cells: Records = np.zeros((samples, len(problem.stations) * classes), CELL)
+        self.notes: Records = np.zeros(1, NOTES)
+        self.histograms: dict[int, Floats] = {}  # for each series, [sample, level, 2]
+        self.deadlocks = self.squares = self.products = np.zeros(())
+        self._turns = 0
+
+    @property
+    def replications(self) -> int:
+        return int(self.sizes.sum())
+
+    def run(self, replications: int) -> None:
+        """Add this many more."""
+        sizes = self.experiment.sizes(replications, len(self.sizes))
+        for index, tally in enumerate(self.experiment.batches(sizes, self._turns, Purpose())):
+            self.sizes[index % len(self.sizes)] += sizes[index]
+            self._add(index % len(self.sizes), tally)
+            self.experiment.problem.progress((index + 1) / len(sizes))
+        self._turns += 1
+
+    def _add(self, group: int, tally: Tally) -> None:
+        own = slice(None) if len(self._streams) == tally.cells.shape[1] else self._streams
+        add_records(self.cells[group], tally.cells[:-1, own])
+        add_records(self.findings[group], tally.findings[:, own])
+        add_records(self.flows[group], tally.flows[0])
+        add_records(self.all_cells, tally.cells[:-1])
+        add_records(self.notes, np.array([tally.notes]))
+        self.deadlocks, self.squares = self.deadlocks + tally.deadlocks, self.squares + tally.squares
+        self.products = self.products + tally.products
+        for series, (first, highest) in enumerate(zip(tally.first.tolist(), tally.highest.tolist(), strict=False)):
+            new, old = tally.histograms[:, first : first + highest + 1], self.histograms.get(series)
+            if old is None or old.shape[1] <= highest:
+                self.histograms[series], new = new.copy(), old  # type: ignore[assignment]
+            if new is not None:
+                self.histograms[series][:, : new.shape[1]] += new
+
+
+def numbers(each: Records) -> Floats:
+    """Records of floats as a last axis."""
+    return np.asarray(each[..., None].view(float))
+
+
+def add_records(total: Records, more: Records) -> None:
+    numbers(total)[...] += numbers(more)
+
+
+def summed(each: Records, axis: Any) -> Records:
+    return np.asarray(numbers(each).sum(axis=axis).view(each.dtype)[..., 0])

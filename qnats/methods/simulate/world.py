@@ -1,0 +1,130 @@
+"""A network and one replication's state, as the simulator's kernels see them.
+
+A stream is one class of customers at one node. Lists are linked through the records' indices, and NONE ends them.
+"""
+
+from typing import NamedTuple
+
+from qnats.arrays import Floats, Ints, Record, Records
+from qnats.kernels.compile import record
+from qnats.kernels.packed import Routes
+from qnats.methods.simulate.chance import DRAW, SPAN
+
+FREE, WAITING, SERVING, BLOCKED = range(4)
+FINE, CROWDED, OVERBOOKED, OVERRUN = range(4)  # out of room for customers, or for events; or past the limit on events
+SAMPLE, END = -1, -2  # in place of a node, in the schedule
+
+NODE = record(
+    capacity=int,
+    finishes_shift=int,
+    queues=SPAN,  # one for each priority, the first served first
+    first_seat=int,  # NONE if its servers never drop
+    is_dead=int,  # nobody waiting at the horizon will ever be served
+    servers=int,
+    waiting=int,
+    held=int,  # servers on duty who serve a customer or hold a blocked one
+    overtime=int,
+    blocked=int,  # of its own customers
+    first_blocked=int,  # of the customers who wait elsewhere for a place here
+    last_blocked=int,
+    next_vacancy=int,  # in the list of nodes that may have a place for a blocked customer
+    has_vacancy=int,
+    tried=int,  # the last move that was turned away here
+    can_move=int,  # in the search for a deadlock
+)
+STREAM = record(
+    node=int,
+    kind=int,  # its class
+    queue=int,
+    service_clock=int,
+    service=DRAW,
+    patience_clock=int,  # NONE if nobody gives up
+    patience=DRAW,
+    routes=SPAN,  # choices of a stream
+    on_abandon=SPAN,
+    on_full=SPAN,
+    balk=SPAN,  # of the amounts
+    blocks=int,
+    initial=int,
+    source=int,
+    self_loop=float,
+    wait_target=float,
+    wait_slot=int,  # in the histograms of waits, or NONE
+    present=int,
+)
+QUEUE = record(head=int, tail=int, probe_base=int, probes=SPAN)
+# Source i is also customer i, so that it has a place in the agenda. A phase has a group of moves for each curve.
+SOURCE = record(stream=int, first_phase=int, phases=SPAN, batch=SPAN, is_even=int, phase=int, group=int)
+GROUP = record(clock=int, mean_amount=float, moves=SPAN)  # a move's value is 2 × the phase entered, + 1 for an arrival
+
+CUSTOMER = record(
+    stream=int,
+    state=int,
+    place=int,  # in the agenda
+    previous=int,  # in its queue
+    next=int,  # in its queue, among those blocked, or among the free records
+    ticket=int,  # its order in its queue
+    seat=int,
+    is_overtime=int,
+    bound_for=int,  # the stream, while blocked
+    cell=int,  # in which it was admitted here, until its wait has been counted
+    joined=float,
+    entry_cell=int,  # in which it entered the network, if its stay is to be counted
+    entered=float,
+)
+EVENT = record(time=float, who=int)
+# It is served just before the first customer whose ticket is not below its own.
+PROBE = record(ticket=int, stream=int, sample=int, weight=float, deadline=float)
+CHANGE = record(time=float, node=int, servers=int)
+
+RUN = record(
+    horizon=float,
+    is_plain=int,  # the network has no features, so that its state gives every arrival rate
+    follows_stays=int,
+    stay_target=float,
+    arrivals_go_on=int,  # past the horizon, where they could affect those being followed
+    demand=DRAW,  # of length 0 for none
+    most_events=int,  # up to the horizon
+    t=float,
+    cell=int,  # the number of samples taken
+    sends_probes=int,
+    slowness=float,  # 1 over this replication's factor of demand
+    free_place=int,  # in the agenda
+    first_free=int,
+    first_unused=int,
+    next_ticket=int,
+    front_ticket=int,
+    moves=int,
+    first_vacancy=int,
+    followed=int,  # waits, probes and stays that have yet to end
+    is_deadlocked=int,
+    status=int,
+)
+
+
+class World(NamedTuple):
+    run: Record
+    nodes: Records
+    streams: Records
+    queues: Records
+    sources: Records
+    phases: Records  # of SPAN: their groups
+    groups: Records
+    choices: Records
+    amounts: Floats
+    clocks: Records
+    stretches: Records
+    guides: Ints
+    customers: Records
+    agenda: Records  # of EVENT
+    seats: Ints  # who holds each server, where one may have to be picked at random
+    probes: Records
+
+
+class Schedule(NamedTuple):
+    changes: Records  # of CHANGE, in order, with the samples among them and END last
+    times: Floats  # of the samples
+    # Only for a plain network:
+    source_rates: Floats  # [sample, phase]
+    service_rates: Floats  # [sample, node]
+    inward: Routes
