@@ -1,4 +1,4 @@
-"""Run the named benchmarks, or all but the slow `random`, and print their tables as Markdown."""
+"""Run the named benchmarks, or all but the slow `random` and `promise`, and print their tables as Markdown."""
 
 import importlib
 import sys
@@ -7,14 +7,18 @@ BENCHMARKS = {
     "speed": "speed.speed",
     "scale": "speed.scale",
     "peers": "peers.peers",
+    "treat-sim": "peers.treat_sim",
+    "folders": "promise.folders",
+    "bank": "promise.bank",
     "methods": "accuracy.methods",
     "fitters": "accuracy.fitters",
     "closure": "accuracy.closure",
     "random": "accuracy.random_networks",
+    "promise": "promise.random_networks",
 }
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
     sys.exit(f"There is no benchmark {unknown.pop()!r}. Known: {', '.join(BENCHMARKS)}")
-for name in sys.argv[1:] or list(BENCHMARKS)[:-1]:
+for name in sys.argv[1:] or list(BENCHMARKS)[:-2]:
     module, function = BENCHMARKS[name].split(".")
     getattr(importlib.import_module(f"benchmarks.{module}"), function)()

@@ -1,4 +1,4 @@
-"""QNATS beside plain SciPy, Ciw and LINE, on the paper's two examples, with time and error."""
+"""QNATS beside plain SciPy, Ciw, LINE and treat-sim."""
 
 import contextlib
 import io
@@ -12,7 +12,7 @@ from helpers import error, paper_example
 
 import qnats
 from benchmarks import plain_scipy
-from benchmarks.measure import in_units, once, table, timed, unit
+from benchmarks.measure import in_turns, in_units, once, table, timed, unit
 
 _CIW_RUNS = 400
 _SEGMENTS = 20  # of constant rates, for LINE; with 100 its error is the same, and it is slower or fails
@@ -31,6 +31,24 @@ def peers():
         if number == 1:
             rows += _example_1_rows(network, times, want, needed)
         table(f"Example {number} (B = {unit():.2f} s)", ["Tool", "Time", "Error of the mean"], rows)
+
+
+def treat_sim():
+    from treat_sim import model
+
+    network = qnats.example("treatment-centre")
+    theirs, ours = in_turns(
+        [
+            lambda: model.multiple_replications(model.Scenario(), n_reps=20),
+            lambda: qnats.analyze(network, "simulate", replications=10_000, workers=1),
+        ],
+        2,
+    )
+    table(
+        "The treatment centre",
+        ["What", "Measured"],
+        [["A run of treat-sim over one of `simulate` (target 100)", f"{500 * theirs / ours:.0f} times"]],
+    )
 
 
 def _ours(network, times, needed):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from helpers import ROOT, reference_cases, scores
+from helpers import ROOT, lone, reference_cases, scores
 
 import qnats
 from benchmarks import plain_scipy
@@ -56,9 +56,9 @@ def _speed_rows():
     )
     yield "Its half-hour roster", in_units(once(lambda: qnats.staff(bank, interval=30, service_level=0.8))[1]), "15 B"
     with tempfile.TemporaryDirectory() as folder:
-        seconds = once(
-            lambda: process("-m", "qnats", "analyze", "networks/treatment-centre.yaml", NUMBA_CACHE_DIR=folder)
-        )[1]
+        seconds = once(lambda: process("-m", "qnats", "analyze", "networks/call-centre.yaml", NUMBA_CACHE_DIR=folder))[
+            1
+        ]
     yield "The first run, which compiles", f"{in_units(seconds)} ({seconds:.0f} s)", "60 s"
 
 
@@ -82,6 +82,9 @@ def _scale_rows():
         base, longer, roomier = in_turns([lambda n=n, m=method: qnats.analyze(n, m) for n in networks], 5)
         yield f"Ten times the horizon, {method}", f"{longer / base:.1f}", "12"
         yield f"Ten times an unreached capacity, {method}", f"{roomier / base:.2f}", "1.5"
+    backlogs = [lone(horizon, service_rate=10, arrivals=12) for horizon in (240, 2400)]
+    base, longer = in_turns([lambda n=n: qnats.analyze(n, wait_target=1).summary() for n in backlogs], 3)
+    yield "Ten times the horizon, a lone growing backlog with its waits", f"{longer / base:.1f}", "12"
     costs = [_cost_per_customer(nodes) for nodes in (10, 1000)]
     yield "Simulation's cost per customer, 1,000 nodes over 10", f"{costs[1] / costs[0]:.1f}", "well below 100"
     logs = [_read_log(rows) for rows in (100_000, 1_000_000)]

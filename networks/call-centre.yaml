@@ -36,4 +36,4 @@ nodes:
     routes: {front line: 1}
 analysis:
   wait_target: {front line: 20 s, specialists: 2 min}
-  simplify: true  # a method that you name may take the times as exponential, with a warning
+  simplify: true  # exact or decomposition, if you name them, may then run a simpler model, with a warning

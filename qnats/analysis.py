@@ -79,10 +79,11 @@ def analyze(
     runs = 1
     while True:
         solution = _run(chosen, problem)
-        finer, most_runs = _finer_times(problem, solution), 2 if solution.census else _MOST_RUNS
-        if not len(finer) or runs == most_runs or len(problem.times) + len(finer) > problem.room_for_samples:
-            # A simulation's summaries come from its customers, and clockwork services leave ripples without end.
-            is_followed = len(finer) <= (len(problem.times) if solution.census and runs > 1 else 0)
+        is_simulated = "replications" in solution.details
+        finer, most_runs = _finer_times(problem, solution), 2 if is_simulated else _MOST_RUNS
+        # A simulation's summaries come from its customers, and clockwork services leave ripples without end.
+        is_followed = len(finer) <= is_simulated * len(problem.times) / (10 if runs == 1 else 1)
+        if is_followed or runs == most_runs or len(problem.times) + len(finer) > problem.room_for_samples:
             return _result(solution.method or chosen.name, problem, solution, problem.grid[1] and is_followed)
         del solution  # so that two are never held at once
         problem, runs = problem.with_times(finer), runs + 1

@@ -1,7 +1,8 @@
 """Everything that a plugin needs, in one place. docs/plugins.md is the tutorial, docs/hooks.md the reference."""
 
 from qnats.contract.hookspecs import hookimpl
-from qnats.contract.parts import Fitter, Method, NodeSolution, NodeTask, Solver, Splitting, Superposition
+from qnats.contract.parts import Fitter, Method, NodeSolution, NodeTask, PhaseFitter, Solver, Splitting, Superposition
+from qnats.contract.phases import Phases
 from qnats.contract.problem import Problem, Solution
 from qnats.contract.process import FittedProcess
 from qnats.contract.registry import build_part
@@ -25,6 +26,8 @@ __all__ = [
     "NodeSolution",
     "NodeTask",
     "NodeTrace",
+    "PhaseFitter",
+    "Phases",
     "PoissonFitter",
     "Problem",
     "Solution",

@@ -9,16 +9,25 @@ import numpy as np
 
 from qnats.analysis import analyze
 from qnats.arrays import Floats
-from qnats.contract.parts import Fitter, NodeTask, Solver, Splitting, Superposition, blamed
+from qnats.contract.parts import Fitter, NodeTask, PhaseFitter, Solver, Splitting, Superposition, blamed
 from qnats.contract.registry import build_part
 from qnats.methods.common.solver import arrival_moments
+from qnats.methods.covariance.variants import Fits
 from qnats.methods.decomposition.pipeline import checked_fit, checked_moments, checked_solution
 from qnats.model.network import Network
 from qnats.paper import count_moments
 from qnats.presentation import Result
+from qnats.queues.work import Work
 from qnats.results.moments import CountMoments
 
-__all__ = ["check_fitter", "check_method", "check_solver", "check_splitting", "check_superposition"]
+__all__ = [
+    "check_fitter",
+    "check_method",
+    "check_phase_fitter",
+    "check_solver",
+    "check_splitting",
+    "check_superposition",
+]
 
 _PAUSING = {"times": [0, 1, 1.5, 4], "values": [0, 12, 20, 0]}  # with a silent FMI, and a silent SMI
 
@@ -81,6 +90,18 @@ def check_solver(solver: Any, *, tolerance: float = 1e-3, servers: int = 3, keep
     _require_close(
         np.array(means), servers * (1 + np.diff(np.exp(-np.arange(5.0)))), tolerance, "the departures' means"
     )
+
+
+def check_phase_fitter(fitter: Any, *, matches_scv: bool = True, tolerance: float = 0.1) -> None:
+    """It returns valid phases for any service; where the scv is over 1/4, with a `misfit` within `tolerance`."""
+    fits = Fits(build_part(PhaseFitter, fitter))
+    samples = Work("samples", 0.625, (0.25, 0.25, 1.5, 2.0))
+    for work in (Work("deterministic", 0), Work("gamma", 0.3), Work("lognormal", 0.8), Work("lognormal", 2), samples):
+        phases, label = fits.fit(work), f"{work.family} service with scv {work.scv:g}"
+        if matches_scv and work.scv > 0.25:
+            _require_close(np.array([phases.scv]), np.array([work.scv]), 0.01, f"the scv of the {label}")
+        if work.scv > 0.25 and not (misfit := phases.misfit(work)) <= tolerance:
+            raise AssertionError(f"Wrong: the shape of the {label}. Its misfit is {misfit:.3g}, over {tolerance:g}")
 
 
 def check_method(method: Any, *, tolerance: float = 0.05) -> None:

@@ -105,9 +105,9 @@ def random_duration(random, mean):
     )
 
 
-def featured_network(seed, chance=0.35, features=None):
+def featured_network(seed, chance=0.35, features=None, spread=1.0):
     """A random network in which each node, or the whole, uses each of `features` with this chance."""
-    random, plain = np.random.default_rng([seed, 1]), random_network(seed, nodes=1 + seed % 5)
+    random, plain = np.random.default_rng([seed, 1]), random_network(seed, nodes=1 + seed % 5, spread=spread)
     document = plain.to_dict()
 
     def uses(feature):

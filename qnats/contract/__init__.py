@@ -1,1 +1,1 @@
-"""The plugin contract: the five kinds of part, what passes between them, and their look-up by name."""
+"""The plugin contract: the six kinds of part, what passes between them, and their look-up by name."""

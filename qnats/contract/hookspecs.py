@@ -2,7 +2,7 @@
 
 import pluggy
 
-from qnats.contract.parts import Fitter, Method, Solver, Splitting, Superposition
+from qnats.contract.parts import Fitter, Method, PhaseFitter, Solver, Splitting, Superposition
 
 hookspec = pluggy.HookspecMarker("qnats")
 hookimpl = pluggy.HookimplMarker("qnats")
@@ -30,4 +30,9 @@ def qnats_superpositions() -> list[type[Superposition]]:
 
 @hookspec
 def qnats_splittings() -> list[type[Splitting]]:
+    raise NotImplementedError
+
+
+@hookspec
+def qnats_phase_fitters() -> list[type[PhaseFitter]]:
     raise NotImplementedError

@@ -1,4 +1,4 @@
-"""The five kinds of part. A part's pydantic fields are its options."""
+"""The six kinds of part. A part's pydantic fields are its options."""
 
 import traceback
 from abc import abstractmethod
@@ -8,12 +8,14 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, TypeVar
 
 from qnats.arrays import Floats, Ints
+from qnats.contract.phases import Phases
 from qnats.contract.problem import Problem, Solution
 from qnats.contract.process import FittedProcess
 from qnats.errors import InternalError, NumericalError, PluginError, QnatsError, TooLargeError, shown
 from qnats.model.node import Node
 from qnats.queues.source import Source
 from qnats.queues.station import Station
+from qnats.queues.work import Work
 from qnats.results.moments import CountMoments
 from qnats.results.trace import NodeTrace
 from qnats.validation import Model
@@ -106,6 +108,15 @@ class Superposition(Part):
     def superpose(self, streams: Sequence[CountMoments]) -> CountMoments: ...
 
 
+class PhaseFitter(Part):
+    """Fits phases to the distribution of a service."""
+
+    kind: ClassVar[str] = "phase_fitter"
+
+    @abstractmethod
+    def fit(self, work: Work) -> Phases: ...
+
+
 class Method(Part):
     """Analyzes a whole network."""
 
@@ -128,7 +139,7 @@ class Method(Part):
         return None
 
 
-KINDS: tuple[type[Part], ...] = (Method, Solver, Fitter, Superposition, Splitting)
+KINDS: tuple[type[Part], ...] = (Method, Solver, Fitter, Superposition, Splitting, PhaseFitter)
 
 
 def expect(value: object, kind: type[_Value]) -> _Value:

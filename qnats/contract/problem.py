@@ -100,7 +100,7 @@ class Problem:
     def _node(self, index: int, station: Station, trace: NodeTrace) -> NodeResult:
         kept = trace.compact() if len(self.stations) >= COMPACT_FROM else trace
         node = NodeResult(station, self.times, self.picks, trace.counts, kept, self.wait_targets.get(station.name))
-        node.computed, node.ledger = dict(trace.measured), trace.ledger
+        node.computed, node.ledger, node.overtime = dict(trace.measured), trace.ledger, trace.overtime
         if not self.keeps(index):
             node.trace, node.counts = None, trace.counts[-1:].copy()
         elif self.kept_metrics is not None:

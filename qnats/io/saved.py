@@ -142,7 +142,7 @@ def _node_state(node: NodeResult) -> dict[str, Any]:
         "curves": {key: [getattr(station, key).knots, getattr(station, key).coefficients] for key in _CURVES},
         "trace": trace
         and [vars(trace.present), None if trace.found is trace.present else vars(trace.found), trace.arrival_rate],
-        **{key: getattr(node, key) for key in ("counts", "wait_target", "computed", "errors")},
+        **{key: getattr(node, key) for key in ("counts", "wait_target", "computed", "errors", "overtime")},
         "features": station.features,
         "abandons": station.abandons,
         "ledger": node.ledger and vars(node.ledger),
@@ -220,6 +220,7 @@ def _node(state: dict[str, Any], samples: Any, picks: Any) -> NodeResult:
         state["computed"],
         state["errors"],
         by_class={kind: _node(each, samples, picks) for kind, each in state.get("by_class", ())},
+        overtime=state.get("overtime"),
         ledger=Ledger(**state["ledger"]) if state.get("ledger") else None,
     )
 

@@ -1,9 +1,10 @@
 """The built-in parts, offered through the same hooks as any plugin's."""
 
 from qnats.contract.hookspecs import hookimpl
-from qnats.contract.parts import Fitter, Method, Solver, Splitting, Superposition
+from qnats.contract.parts import Fitter, Method, PhaseFitter, Solver, Splitting, Superposition
 from qnats.methods.auto import Auto
 from qnats.methods.common.solver import MomentEquations
+from qnats.methods.covariance.branches import ErlangBranches, TwoMoments
 from qnats.methods.covariance.driver import Covariance
 from qnats.methods.decomposition.driver import Decomposition
 from qnats.methods.decomposition.matching import MecoFitter, PoissonFitter
@@ -35,3 +36,8 @@ def qnats_superpositions() -> list[type[Superposition]]:
 @hookimpl
 def qnats_splittings() -> list[type[Splitting]]:
     return [MarkovSplitting]
+
+
+@hookimpl
+def qnats_phase_fitters() -> list[type[PhaseFitter]]:
+    return [ErlangBranches, TwoMoments]

@@ -14,6 +14,7 @@ from qnats.contract.parts import Method
 from qnats.contract.problem import Problem
 from qnats.curves.piecewise import UNLIMITED
 from qnats.errors import QnatsError, TooLargeError, choices, located, shown
+from qnats.methods.auto import Auto, HastyAuto
 from qnats.methods.simulate.batches import expected_events
 from qnats.model.functions import Steps
 from qnats.model.network import Network, as_network
@@ -172,15 +173,12 @@ def staff(
 
 
 def _trial_options(method: Method, problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
-    """Where `auto` has to simulate, the search's many trials are short. The result is checked by a full run."""
-    if (
-        not problem.features
-        or method.name != "auto"
-        or method.stands_for(problem) is not method
-        or options.keys() & {"replications", "precision"}
-    ):
+    """With `auto`, the search's many trials are short. The result is checked by a full run."""
+    if type(method) is not Auto or method.replications or method.precision:
         return {}
-    return {"replications": int(np.clip(_TRIAL_EVENTS / expected_events(problem), 100, 2000))}
+    if problem.features and analyze(problem.network, **options).method == "simulate":
+        return {"replications": int(np.clip(_TRIAL_EVENTS / expected_events(problem), 100, 2000))}
+    return {"method": HastyAuto}
 
 
 def _limits(network: Network, name: str, least: Any, most: Any) -> tuple[int, int]:

@@ -32,4 +32,16 @@ def separate_parts(graph: "nx.DiGraph[int]") -> list[list[int]]:
 def subnetwork(stations: Sequence[Station], part: Sequence[int]) -> list[Station]:
     """A separate part's stations, renumbered from 0."""
     numbers = {index: number for number, index in enumerate(part)}
-    return [replace(stations[i], routes={numbers[j]: share for j, share in stations[i].routes.items()}) for i in part]
+
+    def renumbered(routes: dict[int, float]) -> dict[int, float]:
+        return {numbers[node]: share for node, share in routes.items()}
+
+    return [
+        replace(
+            each,
+            routes=renumbered(each.routes),
+            on_abandon=renumbered(each.on_abandon),
+            on_full=renumbered(each.on_full),
+        )
+        for each in (stations[node] for node in part)
+    ]

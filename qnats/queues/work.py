@@ -56,6 +56,12 @@ class Work:
                 amounts = _phase_type_amounts(*self.phases(), shares)
         return np.asarray(amounts, float)
 
+    def excess(self, amounts: Floats) -> Floats:
+        """E(S - x)⁺ for each amount x."""
+        shares = np.concatenate([np.geomspace(1e-13, 0.02, 500)[:-1], np.linspace(0.02, 1, 1000)])
+        middles, widths = self.exceeded((shares[1:] + shares[:-1]) / 2), np.diff(shares)
+        return np.asarray(np.maximum(middles / (middles @ widths) - amounts[:, None], 0) @ widths)
+
     def phases(self) -> tuple[Floats, Floats]:
         """α and T, with a mean of 1, of the families `two_moment` and `phase_type`."""
         if self.family == "phase_type":

@@ -92,7 +92,7 @@ def title(result: Findings) -> str:
 def method_line(result: Findings) -> str:
     details = result.details
     sampled = (
-        f", {details['replications']:,} replications, means within about ±{2 * details['precision']:.1%}"
+        f", {details['replications']:,} replications, noisiest mean within ±{2 * details['precision']:.1%}"
         if "precision" in details
         else ""
     )

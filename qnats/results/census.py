@@ -53,6 +53,14 @@ class StayTally:
     cut_short: float
     """The share of customers who were still inside when their replication was given up."""
 
+    @property
+    def warnings(self) -> list[str]:
+        text = (
+            f"{self.cut_short:.2%} of the stays went on too long to follow. They count as beyond every limit, so a "
+            "share within one may be too low by that much, and the mean is too low"
+        )
+        return [text] * bool(self.cut_short > 1e-4)
+
 
 @dataclass(frozen=True, eq=False)
 class Census:
@@ -91,8 +99,6 @@ class Stays:
     def mean(self, interval: float | str | None = None) -> Floats:
         """For those who enter in each interval, or in the whole horizon. It is `inf` if some never leave."""
         entered, stayed, _, endless = self._totals(self._edges(interval))
-        if (share := self.census.tally.cut_short) > 1e-4:
-            warnings.warn(f"{share:.2%} of the stays went on too long to follow, so the mean is too low", stacklevel=2)
         return np.where(endless > 1e-12 * entered, np.inf, ratio(stayed, entered, np.nan))
 
     def within(self, limit: float | str | None = None, interval: float | str | None = None) -> Floats:
@@ -140,6 +146,9 @@ class Stays:
         )
 
     def _edges(self, interval: float | str | None) -> Floats:
+        if self.census.stay_target is None:  # or else the result's warnings have them
+            for text in self.census.tally.warnings:
+                warnings.warn(text, stacklevel=3)
         with located("interval"):
             return interval_edges(
                 self.census.tally.times[-1], None if interval is None else self.clock.positive_duration(interval)
@@ -167,4 +176,6 @@ class Stays:
             np.maximum(np.diff(at_edges, axis=0), 0),
             np.diff(np.interp(edges, tally.coarse_times, everyone)),
         )
-        return histograms, np.where(self._totals(edges)[3] > 0, entered, histograms.sum(axis=1))
+        return histograms, np.where(
+            (self._totals(edges)[3] > 0) | (tally.cut_short > 0), entered, histograms.sum(axis=1)
+        )

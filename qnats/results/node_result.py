@@ -62,6 +62,7 @@ class NodeResult:
     by_class: dict[str, "NodeResult"] = field(default_factory=dict)
     """The same metrics for each class, where the network has classes."""
     ledger: Ledger | None = None
+    overtime: Floats | None = None
     signals: Floats | None = None  # by which a run judges whether the samples follow the node
 
     mean = _Metric("The mean number in the node, waiting or in service.")

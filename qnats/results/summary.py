@@ -38,17 +38,22 @@ def summarize(node: NodeResult, edges: Floats, shares: Collection[str] = SHARES_
         return _from_ledger(node, node.ledger, edges, shares)
     cells = Cells.of(node.sample_times)
     counts = np.maximum(np.diff(cells.totals(node.counts.T, *cells.locate(edges))[0]), 0)
-    entries = {
+    extras = (
+        {} if node.overtime is None else {"overtime": np.diff(cells.totals(node.overtime, *cells.locate(edges))[0])}
+    )
+    entries = extras | {
         "arrivals": counts[ARRIVED] + node.station.self_loop * counts[SERVED],
         "served": counts[SERVED],
         "lost": counts[LOST],
         "abandoned": counts[ABANDONED],
-        "waiting_time": np.maximum(counts[PRESENT_TIME] - counts[BUSY_TIME], 0),
+        "waiting_time": np.maximum(counts[PRESENT_TIME] - counts[BUSY_TIME] - extras.get("overtime", 0), 0),
         "held_time": counts[BUSY_TIME],
     }
-    return _averages(node, entries, edges) | {
-        name: weighted(node, name, edges) for name in shares if name in node.metrics
-    }
+    return (
+        _averages(node, entries, edges)
+        | {name: weighted(node, name, edges) for name in shares if name in node.metrics}
+        | extras
+    )
 
 
 def summary_errors(node: NodeResult, edges: Floats, shares: Collection[str] = SHARES_OF_ADMITTED) -> dict[str, Floats]:
@@ -156,14 +161,15 @@ class Totals:
     def of(cls, nodes: Iterable[NodeResult]) -> "Totals":
         stations, counts = zip(*((node.station, node.counts[-1]) for node in nodes), strict=True)
         end = np.array(counts)
-        outside, exits = end[:, ARRIVED].copy(), end[:, SERVED].copy()
+        outside, exits = end[:, ARRIVED].copy(), end[:, [SERVED, LOST, ABANDONED]].copy()
         for index, station in enumerate(stations):
-            exits[index] *= station.exit_share
-            for target, share in station.routes.items():
-                outside[target] -= share * end[index, SERVED]
+            exits[index] *= station.exit_share, 1 - sum(station.on_full.values()), 1 - sum(station.on_abandon.values())
+            for count, routes in ((SERVED, station.routes), (LOST, station.on_full), (ABANDONED, station.on_abandon)):
+                for target, share in routes.items():
+                    outside[target] -= share * end[index, count]
         outside = np.maximum(outside, 0) * [not station.source.is_silent for station in stations]
-        initial, (lost, abandoned) = sum(station.initial for station in stations), end[:, [LOST, ABANDONED]].sum(axis=0)
-        entered = initial + (outside * (1 - ratio(end[:, LOST], end[:, ARRIVED], 0.0))).sum()
-        remaining = max(initial + outside.sum() - exits.sum() - lost - abandoned, 0)
+        initial, (served, lost, abandoned) = sum(station.initial for station in stations), exits.sum(axis=0)
+        entered = initial + (outside * (1 - ratio(exits[:, 1], end[:, ARRIVED], 0.0))).sum()
+        remaining = max(initial + outside.sum() - served - lost - abandoned, 0)
         time = end[:, PRESENT_TIME].sum() / entered if entered > 0 else 0
-        return cls(*map(float, (initial, outside.sum(), exits.sum(), lost, abandoned, remaining, time)))
+        return cls(*map(float, (initial, outside.sum(), served, lost, abandoned, remaining, time)))

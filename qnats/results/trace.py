@@ -148,6 +148,8 @@ class NodeTrace:
     """Metrics that the method gives itself, in place of those that follow from the distributions."""
     by_class: Mapping[str, "NodeTrace"] = field(default_factory=dict)
     ledger: Ledger | None = None
+    overtime: Floats | None = None
+    """The server-time in overtime so far, which counts as customer-time but not as busy."""
 
     @classmethod
     def of_flows(cls, lowest: Ints, present: Floats, arriving: Floats, counts: Floats) -> "NodeTrace":

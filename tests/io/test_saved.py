@@ -45,7 +45,7 @@ def test_a_damaged_result_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "damage", [{"times": [None, 2]}, {"times": [0.123, 2]}, {"horizon": None}, {"warnings": [None]}]
+    "damage", [{"times": [None, 2]}, {"times": [0.123, 2]}, {"horizon": None}, {"horizon": 99}, {"warnings": [None]}]
 )
 def test_a_result_with_a_hole_in_it_is_refused_on_opening(tmp_path, damage):
     (tmp_path / "r.json").write_text(json.dumps(json.loads((DATA / "formats" / "result-1.json").read_text()) | damage))

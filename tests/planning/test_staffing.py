@@ -5,6 +5,7 @@ import pytest
 from helpers import DATA, lone, run, steps, tandem
 
 import qnats
+from qnats.planning.erlang import offered_rates
 
 DEMAND = {"rate": steps([0, 2, 4, 6], [10, 40, 0, 20]), "scv": 2}
 
@@ -75,3 +76,8 @@ def test_a_roster_is_repaired_on_the_whole_network():
     network, options = qnats.example("treatment-centre"), {"wait_target": "10 min", "method": "decomposition"}
     roster = qnats.staff(network, interval=2, service_level=0.8, **options)
     assert achieved(roster.network, "service_level", 2, **options).to_numpy().min() >= 0.8
+
+
+def test_the_offered_rate_counts_a_whole_batch():
+    stations = lone(arrivals={"rate": 2, "batch": 3}).stations
+    assert offered_rates(stations, np.array([0.0, 10.0]))[0, 0] == pytest.approx(6)

@@ -16,3 +16,8 @@ def test_summaries_weight_by_arrivals():
 
 def test_time_in_the_network_is_the_sum_of_the_stays():
     assert qnats.analyze(tandem(3000)).totals.time_in_network == pytest.approx(2, rel=0.01)
+
+
+def test_those_on_a_self_loop_count_among_the_customers():
+    summary = qnats.analyze(lone(30, initial=8, arrivals=0.05, routes={"a": 0.5}, service_rate=4)).summary().iloc[0]
+    assert summary.wait_mean * summary.arrivals == pytest.approx(30 * summary.queue_mean - 28 / 4, rel=0.01)

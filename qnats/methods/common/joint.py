@@ -21,11 +21,11 @@ Progress = Callable[[float], None]
 
 
 def solve_parts(problem: Problem, solve: Callable[[list[int], Progress], tuple[list[NodeTrace], Floats]]) -> Solution:
-    """Solve lone nodes exactly, and each other connected part by `solve`, which gives traces and covariances."""
+    """Solve plain lone nodes exactly, and each other part by `solve`, which gives traces and covariances."""
     parts, stations = problem.parts, problem.stations
 
     def job(part: list[int]) -> tuple[list[NodeResult], Covariances]:
-        if len(part) > 1:
+        if len(part) > 1 or stations[part[0]].features:
             traces, matrix = solve(part, problem.progress if len(parts) == 1 else no_progress)
         else:
             with located("nodes", stations[part[0]].name):

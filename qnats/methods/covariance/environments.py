@@ -28,7 +28,11 @@ def plan_sources(stations: Sequence[Station], network: PackedNetwork, times: Flo
     profiles = {
         node: _profile(station.source, times) for node, station in enumerate(stations) if station.source.phases > 1
     }
-    bursty = [node for node, (_, dispersion, _) in profiles.items() if dispersion > _BURSTY and stations[node].routes]
+    bursty = [
+        node
+        for node, (_, dispersion, _) in profiles.items()
+        if dispersion > _BURSTY and stations[node].routes and not spills(stations[node])
+    ]
     conditioned: list[int] = []
     orders: list[int] = []
     for node in sorted(bursty, key=lambda node: profiles[node][0] * (1 - profiles[node][1])):
@@ -59,6 +63,10 @@ def plan_sources(stations: Sequence[Station], network: PackedNetwork, times: Flo
             for node in range(len(stations))
         ],
     )
+
+
+def spills(station: Station) -> bool:
+    return bool(station.on_abandon or station.on_full)
 
 
 def _profile(source: Source, times: Floats) -> tuple[float, float, Floats]:

@@ -7,35 +7,31 @@ from qnats.arrays import Floats, Record
 from qnats.kernels.compile import at, leaf
 from qnats.kernels.counts import ABANDONED, ARRIVED, BUSY_TIME, COUNTS, LOST, PRESENT_TIME, SERVED
 from qnats.kernels.packed import PackedNetwork
-from qnats.methods.covariance.layout import Layout, Scratch
-from qnats.methods.covariance.projection import move_rate, moves_from, ramp_levels
+from qnats.methods.covariance.layout import AFTER_SERVICE, General, Layout, Scratch
+from qnats.methods.covariance.levels import first_cell, move_rate, moves_from, ramp_levels
 
 
 @leaf
-def routed_rate(
-    network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats, environment: int, index: int
-) -> float:
+def routed_rate(layout: Layout, scratch: Scratch, y: Floats, environment: int, index: int) -> float:
     """Return λ_i = Σ_k r_ki out_k, and fill `flux` with Σ_k r_ki v_kᵀ C_k·."""
-    inward, total, flux, rate = network.inward, layout.size, scratch.flux, 0.0
+    total, flux, rate = layout.size, scratch.flux, 0.0
     matrix = layout.matrix_start + environment * total * total
     for column in range(total):
         flux[column] = 0.0
-    for route in range(inward.first[index], inward.first[index + 1]):
-        feeder, share = layout.nodes[inward.nodes[route]], inward.shares[route]
-        rate += share * scratch.projections[environment, inward.nodes[route]].outflow
+    for inlet in layout.inlets[layout.first_inlet[index] : layout.first_inlet[index + 1]]:
+        feeder = layout.nodes[inlet.node]
+        rate += inlet.share * scratch.projections[environment, inlet.node].outflow[inlet.outlet]
         for k in range(feeder.feature, feeder.feature + feeder.features):
-            weight, origin = share * scratch.features[environment, k].service_slope, matrix + k * total
+            weight, origin = inlet.share * scratch.features[environment, k].slope[inlet.outlet], matrix + k * total
             for column in range(total):
                 flux[column] += weight * y[at(origin + column)]
     return rate
 
 
 @leaf
-def covariance_rows(
-    network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats, environment: int, index: int, rate: float
-) -> None:
+def covariance_rows(layout: Layout, scratch: Scratch, y: Floats, environment: int, index: int, rate: float) -> None:
     """Fill the node's rows of X: X_ij = A_i C_ij + b_i flux_j + r_ji (b_i g_j + M_i C_ij H_j)."""
-    inward, total, local = network.inward, layout.size, scratch.local
+    total, local = layout.size, scratch.local
     first, size = layout.nodes[index].feature, layout.nodes[index].features
     rows = y[layout.matrix_start + (environment * total + first) * total :]
     own, features, half = (
@@ -50,9 +46,9 @@ def covariance_rows(
         for column in range(total):
             half[at(first + j), column] = gain * scratch.flux[column]
     _add_product(local.drift, size, rows, half[first:], 1.0)
-    for route in range(inward.first[index], inward.first[index + 1]):
+    for inlet in layout.inlets[layout.first_inlet[index] : layout.first_inlet[index + 1]]:
         # A customer who leaves the feeder and arrives here changes both nodes at once.
-        feeder, share = inward.nodes[route], inward.shares[route]
+        feeder, share, outlet = inlet.node, inlet.share, inlet.outlet
         start, count = layout.nodes[feeder].feature, layout.nodes[feeder].features
         departure_map = scratch.projections[environment, feeder].departure_map
         for j in range(size):
@@ -63,8 +59,8 @@ def covariance_rows(
                 local.mapped[k] = value
             gain = scratch.shares[environment] * features[first + j].arrival_gain
             for k in range(count):
-                value = gain * features[at(start + k)].departure_bias
-                for i in range(count):
+                value = gain * features[at(start + k)].bias[outlet]
+                for i in range(count if outlet == AFTER_SERVICE else 0):
                     value += local.mapped[i] * departure_map[i, k]
                 half[at(first + j), at(start + k)] += share * value
 
@@ -85,7 +81,14 @@ def _add_product(small: Floats, size: int, rows: Floats, out: Floats, weight: fl
 
 @leaf
 def routed_flow(
-    network: PackedNetwork, layout: Layout, scratch: Scratch, y: Floats, environment: int, index: int, rate: float
+    network: PackedNetwork,
+    layout: Layout,
+    scratch: Scratch,
+    general: General | None,
+    y: Floats,
+    environment: int,
+    index: int,
+    rate: float,
 ) -> float:
     """Fill the node's `flow` with w_i, the routed arrivals by the state they find, and return their highest rate.
 
@@ -101,29 +104,42 @@ def routed_flow(
             slope += inverse[j, k] * scratch.flux[node.feature + k]
         slopes[j] = slope / max(share, 1e-30)
         base -= slopes[j] * scratch.features[environment, node.feature + j].average
-    for route in range(network.inward.first[index], network.inward.first[index + 1]):
-        feeder = layout.nodes[network.inward.nodes[route]]
-        most += network.inward.shares[route] * min(feeder.servers, feeder.lowest + feeder.width - 1.0) * feeder.mu
-    first_cell = node.cell + environment * node.phases * width
-    for phase in range(node.phases):
-        cell, level = first_cell + phase * width, base
-        for f in range(node.ramps, node.features):
+    for inlet in layout.inlets[layout.first_inlet[index] : layout.first_inlet[index + 1]]:
+        most += inlet.share * layout.nodes[inlet.node].peak[inlet.outlet]
+    start_cell = node.cell + environment * node.rows * width
+    for row in range(node.rows):
+        (phase, stage), cell, level = divmod(row, node.stages), start_cell + row * width, base
+        for f in range(node.ramps, node.level_features):
             level += slopes[f] * layout.phase_features[network.first_phase[index] + phase, f - node.ramps]
         for ramp in range(node.ramps):
             start, end = ramp_levels(node, ramp)
             slope = slopes[ramp] / (node.knots[ramp + 1] - node.knots[ramp])
             origin = level + slope * (node.lowest - node.knots[ramp])
-            for n in range(start, end):
-                flow[at(cell + n)] = part = max(y[at(cell + n)], 0.0) * min(max(origin + slope * n, 1e-6 * rate), most)
-                total += part
-            if end > start:
-                highest = max(highest, origin + slope * start, origin + slope * (end - 1))
+            if general is not None and node.stages > 1:
+                picked, by_work = general.stages[node.first_stage + stage].work, slopes[node.features - 1]
+                for n in range(start, end):
+                    busy = min(float(node.lowest + n), node.servers)
+                    work = picked + (busy - 1) * general.work[at(cell - stage * width + n)] if busy > 0 else 0.0
+                    own = min(max(origin + slope * n + by_work * work, 1e-6 * rate), most)
+                    flow[at(cell + n)] = part = max(y[at(cell + n)], 0.0) * own
+                    total, highest = total + part, max(highest, own)
+            else:
+                for n in range(start, end):
+                    flow[at(cell + n)] = part = max(y[at(cell + n)], 0.0) * min(
+                        max(origin + slope * n, 1e-6 * rate), most
+                    )
+                    total += part
+                if end > start:
+                    highest = max(highest, origin + slope * start, origin + slope * (end - 1))
             level += slopes[ramp]
     scale = rate * max(share, 0.0) / total if total > 0 else 0.0
     if total > 0.01 * share * most:  # a trickle says nothing
         node.clamped = max(node.clamped, share * abs(scale - 1))
-    for i in range(node.phases * width):
-        flow[at(first_cell + i)] *= scale
+    for i in range(node.rows * width):
+        flow[at(start_cell + i)] *= scale
+    if general is not None and node.is_general:
+        for i in range(node.rows * width):
+            general.entering[at(start_cell + i)] += flow[at(start_cell + i)]
     return min(highest, most) * scale
 
 
@@ -135,7 +151,7 @@ def level_moves(
     node, busy, waiting = layout.nodes[index], 0.0, 0.0
     lowest, width, servers, leave, theta = node.lowest, node.width, node.servers, node.mu * leaving, node.theta
     for phase in range(node.phases):
-        cell, rise, fall = node.cell + (environment * node.phases + phase) * width, 0.0, 0.0
+        cell, rise, fall = first_cell(node, environment, phase), 0.0, 0.0
         for n in range(width):
             level, p = float(lowest + n), y[at(cell + n)]
             serving = p * min(level, servers)
@@ -158,6 +174,7 @@ def level_moves(
 def source_moves(
     network: PackedNetwork,
     scratch: Scratch,
+    general: General | None,
     node: Record,
     y: Floats,
     out: Floats,
@@ -166,13 +183,14 @@ def source_moves(
     index: int,
 ) -> float:
     """The rest of p_i L_i: the node's own source, whose arrivals join `flow`. Returns its highest rate."""
-    width, start, drain = node.width, node.cell + environment * node.phases * node.width, 0.0
+    drain = 0.0
     for phase in range(0 if node.is_conditioned else node.phases):
         rate = 0.0
         for number in moves_from(network, index, phase):
             speed, move = move_rate(network, scratch.values, index, number), network.moves[number]
+            origin, target = first_cell(node, environment, phase), first_cell(node, environment, move.entered)
             _transfer(
-                y, out, scratch.flow, start + phase * width, start + move.entered * width, width, move.arrives, speed, h
+                general, node, y, out, scratch.flow, origin, target, node.stages * node.width, move.arrives, speed, h
             )
             rate += speed
         drain = max(drain, rate)
@@ -181,27 +199,58 @@ def source_moves(
 
 @leaf
 def _transfer(
-    y: Floats, out: Floats, flow: Floats, origin: int, target: int, width: int, arrives: int, rate: float, h: float
+    general: General | None,
+    node: Record,
+    y: Floats,
+    out: Floats,
+    flow: Floats,
+    origin: int,
+    target: int,
+    cells: int,
+    arrives: int,
+    rate: float,
+    h: float,
 ) -> None:
-    for n in range(width):
-        out[at(origin + n)] -= h * rate * y[at(origin + n)]
-    for n in range(width - arrives):
-        out[at(target + n + arrives)] += h * rate * y[at(origin + n)]
-    if arrives:
-        out[target + width - 1] += h * rate * y[origin + width - 1]
-        for n in range(width):
-            flow[at(origin + n)] += rate * y[at(origin + n)]
+    """Move some cells to others, a level up for an arrival. A node with features admits those from `entering`."""
+    rises = arrives
+    if general is not None and node.is_general and arrives:
+        rises = 0
+        for n in range(cells):
+            general.entering[at(target + n)] += rate * y[at(origin + n)]
+    if rises or origin != target:
+        for n in range(cells):
+            out[at(origin + n)] -= h * rate * y[at(origin + n)]
+        for n in range(cells - rises):
+            out[at(target + n + rises)] += h * rate * y[at(origin + n)]
+    if rises:
+        out[target + cells - 1] += h * rate * y[origin + cells - 1]
+    for n in range(cells * arrives):
+        flow[at(origin + n)] += rate * y[at(origin + n)]
 
 
 @leaf
-def switch(layout: Layout, scratch: Scratch, y: Floats, out: Floats, h: float, move: Record) -> float:
+def switch(
+    layout: Layout, scratch: Scratch, general: General | None, y: Floats, out: Floats, h: float, move: Record
+) -> float:
     """One move of the environment: the law of total covariance, after the arrival that the move may bring."""
     total, left, entered, rate = layout.size, move.left, move.entered, move.weight * scratch.values[move.curve]
     for index in range(len(layout.nodes)):
         if index == move.node or left != entered:
-            cell, cells = layout.nodes[index].cell, layout.nodes[index].phases * layout.nodes[index].width
+            cell, cells = layout.nodes[index].cell, layout.nodes[index].rows * layout.nodes[index].width
             arrives = move.arrives * (index == move.node)
-            _transfer(y, out, scratch.flow, cell + left * cells, cell + entered * cells, cells, arrives, rate, h)
+            _transfer(
+                general,
+                layout.nodes[index],
+                y,
+                out,
+                scratch.flow,
+                cell + left * cells,
+                cell + entered * cells,
+                cells,
+                arrives,
+                rate,
+                h,
+            )
     first, size = layout.nodes[move.node].feature, layout.nodes[move.node].features
     origin, target = layout.matrix_start + left * total * total, layout.matrix_start + entered * total * total
     if move.arrives:
@@ -241,7 +290,7 @@ def add_symmetric(layout: Layout, half: Floats, out: Floats, h: float, environme
 @leaf
 def count_arrivals(layout: Layout, flow: Floats, out: Floats, h: float, index: int, capacity: int) -> None:
     node, arrived, lost = layout.nodes[index], 0.0, 0.0
-    cell, width, rows = node.cell, node.width, layout.environments * node.phases
+    cell, width, rows = node.cell, node.width, layout.environments * node.rows
     for i in range(rows * width):
         arrived += flow[at(cell + i)]
     for row in range(rows if node.lowest + width - 1 == capacity else 0):

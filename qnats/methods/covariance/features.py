@@ -35,11 +35,15 @@ def ramps(knots: Floats, levels: Floats) -> Floats:
     return raw
 
 
-def regression(old: Floats, new: Floats, phase_features: Floats, probabilities: Floats, lowest: int) -> Floats:
-    """[environment, new feature, old feature]: each new feature as the best combination of the old ones."""
+def regression(
+    old: Floats, new: Floats, phase_features: Floats, probabilities: Floats, levels: Floats, moved_to: Floats
+) -> Floats:
+    """[environment, new feature, old feature]: each new feature as the best combination of the old ones.
+
+    `probabilities` is [environment, phase, level], and each of `levels` may have moved to another.
+    """
     environments, phases, width = probabilities.shape
-    levels = lowest + np.arange(width, dtype=float)
-    before, after = ramps(old, levels), ramps(new, levels)
+    before, after = ramps(old, levels), ramps(new, moved_to)
     columns = np.hstack(
         [np.tile(before, (phases, 1)), phase_features.repeat(width, axis=0), np.tile(after, (phases, 1))]
     )
@@ -50,7 +54,7 @@ def regression(old: Floats, new: Floats, phase_features: Floats, probabilities: 
     size, extras = before.shape[1] + phase_features.shape[1], phase_features.shape[1]
     # The ridge pulls towards interpolation rather than towards zero, so that unchanged ramps lose nothing.
     prior = np.zeros((after.shape[1], size))
-    prior[:, : before.shape[1]] = np.diff(ramps(new, old), axis=0).T
+    prior[:, : before.shape[1]] = np.diff(ramps(new, old - np.interp(old, levels, levels - moved_to)), axis=0).T
     fitted = np.linalg.solve(gram[:, :size, :size] + RIDGE * np.eye(size), gram[:, :size, size:] + RIDGE * prior.T)
     kept = np.broadcast_to(np.eye(size)[size - extras :], (environments, extras, size))
     return np.concatenate([fitted.transpose(0, 2, 1), kept], axis=1)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 from qnats.arrays import Floats, Record
 from qnats.kernels import stepping
-from qnats.kernels.compile import at, constant, flattened, kernel, leaf, record
+from qnats.kernels.compile import at, constant, kernel, leaf, record
 from qnats.kernels.counts import COUNTS
 from qnats.kernels.lookup import ABANDONMENT, SERVERS, SERVICE, seek, value
 from qnats.kernels.packed import PackedNetwork
 from qnats.kernels.stepping import STATE, STRIDE, TRIAL
 from qnats.methods.covariance import equations
-from qnats.methods.covariance.layout import Layout, Scratch, Sums
+from qnats.methods.covariance.general import find_means, overtime_moves, spill, staged_moves
+from qnats.methods.covariance.layout import AFTER_SERVICE, General, Layout, Scratch, Sums
 from qnats.methods.covariance.projection import project
 
 TOLERANCE = 1e-5  # of each step, in one node's total probability
@@ -27,9 +28,10 @@ _FIRST_CELL = constant(0)
 
 class History(NamedTuple):
     samples: Floats
-    present: Floats  # [sample, the nodes' levels side by side], from the first sample of this call on
+    present: Floats  # [sample, the nodes' stages and levels side by side], from the first sample of this call on
     arriving: Floats
     counts: Floats  # [node, sample, count]
+    overtime: Floats  # [sample, the state of those in overtime, then each node's overtime so far]
     covariances: Floats  # [sample, node, node], below the diagonal
 
 
@@ -39,6 +41,7 @@ def integrate(
     layout: Layout,
     scratch: Scratch,
     sums: Sums,
+    general: General | None,
     work: Floats,
     clock: Record,
     history: History,
@@ -58,7 +61,7 @@ def integrate(
         for stage in range(stepping.STAGES):
             row, now = stepping.STAGE_ROWS[stage], t + h * stepping.STAGE_TIMES[stage]
             stepping.copy_row(work, row + 1, row, 1.0)
-            fastest = euler_step(network, layout, scratch, sums, work[row], work[row + 1], now, h / STRIDE)
+            fastest = euler_step(network, layout, scratch, sums, general, work[row], work[row + 1], now, h / STRIDE)
             if stage == 0:  # only now are the flows and the fastest rate at t known
                 clock.stable_step = stepping.STABLE / (fastest + 1e-300)
                 if is_sample:
@@ -86,38 +89,87 @@ def integrate(
             return OUTGROWN
         else:
             clock.t = stop if _accept(network, layout, scratch, work, h, stop - t) else t + h
-            if _has_moved(layout, work[STATE]):
+            if len(layout.nodes) > 1 and _has_moved(layout, work[STATE]):
                 return PAUSED
     return PAUSED
 
 
-@flattened
+@leaf
 def euler_step(
-    network: PackedNetwork, layout: Layout, scratch: Scratch, sums: Sums, y: Floats, out: Floats, t: float, h: float
+    network: PackedNetwork,
+    layout: Layout,
+    scratch: Scratch,
+    sums: Sums,
+    general: General | None,
+    y: Floats,
+    out: Floats,
+    t: float,
+    h: float,
 ) -> float:
     """Add h y′ to `out`, which starts as y. Returns the highest rate at which any state is left."""
-    nodes, fastest, switching = len(layout.nodes), 0.0, 0.0
+    nodes, fastest, switching, is_coupled = layout.nodes, 0.0, 0.0, True
     _set_time(network, layout, scratch, y, t)
+    if general is not None:
+        is_coupled = general.is_coupled
+        _prepare(layout, scratch, general, y)
+    for environment in range(layout.environments * is_coupled):
+        for index in range(len(nodes)):
+            project(network, layout, scratch, sums, general, y, environment, index)
+    if general is not None:
+        for index in range(len(nodes)):
+            overtime_moves(layout, scratch, general, y, out, h, index)
     for environment in range(layout.environments):
-        for index in range(nodes):
-            project(network, layout, scratch, sums, y, environment, index)
-    for environment in range(layout.environments):
-        for index in range(nodes):
-            mean = equations.routed_rate(network, layout, scratch, y, environment, index)
-            equations.covariance_rows(network, layout, scratch, y, environment, index, mean)
-            rate = equations.routed_flow(network, layout, scratch, y, environment, index, mean)
-            rate += equations.level_moves(
-                layout, scratch.flow, y, out, h, environment, index, 1 - network.self_loop[index]
-            )
-            rate += equations.source_moves(network, scratch, layout.nodes[index], y, out, h, environment, index)
-            fastest = max(fastest, rate)
+        for index in layout.order:
+            rate, node = 0.0, nodes[index]
+            if is_coupled:
+                mean = equations.routed_rate(layout, scratch, y, environment, index)
+                equations.covariance_rows(layout, scratch, y, environment, index, mean)
+                rate = equations.routed_flow(network, layout, scratch, general, y, environment, index, mean)
+            if not node.is_general:
+                rate += equations.level_moves(
+                    layout, scratch.flow, y, out, h, environment, index, 1 - network.self_loop[index]
+                )
+            rate += equations.source_moves(network, scratch, general, node, y, out, h, environment, index)
+            if general is not None and node.spills:
+                features = layout.phase_features[network.first_phase[index] :]
+                spill(layout, scratch, general, features, environment, index, network.capacity[index])
+            scratch.projections[environment, index].fastest, fastest = rate, max(fastest, rate)
     for index in range(len(layout.switches)):
-        switching += equations.switch(layout, scratch, y, out, h, layout.switches[index]) / layout.environments
+        switching += equations.switch(layout, scratch, general, y, out, h, layout.switches[index]) / layout.environments
     for environment in range(layout.environments):
-        equations.add_symmetric(layout, scratch.half[environment], out, h, environment)
-    for index in range(nodes):
+        if general is not None:  # only now are all arrivals known
+            for index in range(len(nodes)):
+                if nodes[index].is_general:
+                    rate = staged_moves(
+                        layout,
+                        general,
+                        y,
+                        out,
+                        h,
+                        environment,
+                        index,
+                        1 - network.self_loop[index],
+                        network.capacity[index],
+                    )
+                    fastest = max(fastest, rate + scratch.projections[environment, index].fastest)
+        if is_coupled:
+            equations.add_symmetric(layout, scratch.half[environment], out, h, environment)
+    for index in range(len(nodes)):
         equations.count_arrivals(layout, scratch.flow, out, h, index, network.capacity[index])
     return fastest + switching
+
+
+@leaf
+def _prepare(layout: Layout, scratch: Scratch, general: General, y: Floats) -> None:
+    for i in range(len(general.entering)):
+        general.entering[i] = scratch.flow[i] = 0.0
+    for node in layout.nodes:
+        for environment in range(layout.environments * node.is_general):
+            find_means(general, node, y, environment)
+        hazard = 1.0
+        for stage in general.stages[node.first_stage : node.first_stage + node.stages * node.is_general]:
+            hazard = max(hazard, stage.ending)
+        node.peak[AFTER_SERVICE] *= hazard
 
 
 @leaf
@@ -127,7 +179,8 @@ def _set_time(network: PackedNetwork, layout: Layout, scratch: Scratch, y: Float
     for index in range(len(layout.nodes)):
         node, own = layout.nodes[index], scratch.values[network.curves[index] :]
         node.servers, node.mu, node.theta = own[SERVERS], own[SERVICE], own[ABANDONMENT]
-    cells = layout.nodes[0].phases * layout.nodes[0].width
+        node.peak[AFTER_SERVICE] = node.mu * min(node.servers, node.lowest + node.width - 1.0)
+    cells = layout.nodes[0].rows * layout.nodes[0].width
     for environment in range(layout.environments):
         share = 0.0
         for i in range(cells):
@@ -162,7 +215,7 @@ def _accept(network: PackedNetwork, layout: Layout, scratch: Scratch, work: Floa
 def _reaches_edge(network: PackedNetwork, layout: Layout, y: Floats) -> bool:
     for index in range(len(layout.nodes)):
         node, bottom, top = layout.nodes[index], 0.0, 0.0
-        for row in range(layout.environments * node.phases):
+        for row in range(layout.environments * node.rows):
             bottom, top = bottom + y[node.cell + row * node.width], top + y[node.cell + (row + 1) * node.width - 1]
         if (node.lowest > 0 and bottom > EDGE) or (
             node.lowest + node.width - 1 < network.capacity[index] and top > EDGE
@@ -175,7 +228,7 @@ def _reaches_edge(network: PackedNetwork, layout: Layout, y: Floats) -> bool:
 def _has_moved(layout: Layout, y: Floats) -> bool:
     for node in layout.nodes:
         width, cell, centre, first, second = node.width, node.cell, node.placed_mean - node.lowest, 0.0, 0.0
-        for row in range(layout.environments * node.phases):
+        for row in range(layout.environments * node.rows):
             for n in range(width):
                 first += y[at(cell + row * width + n)] * (n - centre)
                 second += y[at(cell + row * width + n)] * (n - centre) ** 2
@@ -193,16 +246,20 @@ def is_stale(shift: float, spread: float, spread_then: float, slack: float) -> b
 
 @leaf
 def _record_nodes(layout: Layout, flow: Floats, y: Floats, history: History, sample: int, slot: int) -> None:
-    column = 0
-    for index in range(len(layout.nodes)):
-        width, cell = layout.nodes[index].width, layout.nodes[index].cell
-        for row in range(layout.environments * layout.nodes[index].phases):
-            for n in range(width):
-                history.present[slot, at(column + n)] += y[at(cell + row * width + n)]
-                history.arriving[slot, at(column + n)] += flow[at(cell + row * width + n)]
-        column += width
+    column, nodes = 0, len(layout.nodes)
+    for index in range(nodes):
+        node = layout.nodes[index]
+        cell, cells = node.cell, node.stages * node.width
+        for row in range(layout.environments * node.phases):
+            for n in range(cells):
+                history.present[slot, at(column + n)] += y[at(cell + row * cells + n)]
+                history.arriving[slot, at(column + n)] += flow[at(cell + row * cells + n)]
+        column += cells
         for count in range(COUNTS):
             history.counts[index, sample, count] = y[layout.counts_start + index * COUNTS + count]
+    size = history.overtime.shape[1] - nodes
+    for i in range(size + nodes):
+        history.overtime[sample, i] = y[layout.counts_start + i - size + nodes * COUNTS * (i >= size)]
 
 
 @leaf

@@ -1,10 +1,12 @@
 """Where the covariance method keeps things. The symbols are those of docs/covariance.md.
 
 An environment is a joint phase of the sources that are conditioned on. For each one, the state vector holds
-every node's probabilities and the matrix C, all multiplied by the environment's probability. Then come the counts.
+every node's probabilities and the matrix C, all multiplied by the environment's probability. Then come the state
+of those in overtime, the counts, and each node's overtime so far.
 
 A node's features are ramps in n, each rising from 0 to 1 between two knots (the first continues downwards and the
-last upwards, so that n is a combination of them), followed by features of its source's phase.
+last upwards, so that n is a combination of them), followed by features of its source's phase, and
+last, unless its service is exponential, the work W. A service's phases are called stages here.
 """
 
 from typing import NamedTuple
@@ -15,21 +17,35 @@ from qnats.kernels.compile import record
 MOST_RAMPS = 6  # more hardly help: what remains is the neglect of third cumulants
 MOST_PHASE_FEATURES = 3
 RIDGE = 3e-5  # ε
+AFTER_SERVICE, AFTER_ABANDONING, WHEN_FULL = range(3)  # a node's outlets
+_OUTLETS = float, 3
+NOWHERE = -1
 
-_VECTOR = float, MOST_RAMPS + MOST_PHASE_FEATURES
+_VECTOR = float, MOST_RAMPS + MOST_PHASE_FEATURES + 1
 _MATRIX = float, (_VECTOR[1], _VECTOR[1])
 
 NODE = record(
-    # Level lowest + n of a phase is at cell + (environment * phases + phase) * width + n of the state.
+    # Level lowest + n is at cell + (environment * rows + phase * stages + stage) * width + n of the state.
     lowest=int,
     width=int,
     phases=int,
+    stages=int,
+    rows=int,
     cell=int,
     feature=int,  # the first of its own, among all nodes'
     ramps=int,
+    level_features=int,  # all but W
     features=int,
     knots=(float, MOST_RAMPS + 1),
     is_conditioned=int,
+    is_general=int,  # whether it has features of the model, and so needs the rest of these
+    spills=int,  # whether those who abandon or find it full go on to other nodes
+    first_stage=int,
+    first_step=int,
+    end_step=int,
+    work_scale=float,  # W is kept in this proportion, so that it is about as large as a ramp
+    overtime=int,  # where its stages' mean numbers in overtime start in the state, then their variance and Cov(n, ·)
+    peak=_OUTLETS,  # the highest rate of each in any state
     # The distribution for which the knots were placed.
     placed_servers=float,
     placed_mean=float,
@@ -42,12 +58,19 @@ NODE = record(
 )
 SWITCH = record(left=int, entered=int, arrives=int, curve=int, node=int, weight=float)  # between environments
 
-# A node in one environment: out, A without its λ M, M, H, and (G + εI)⁻¹; and its mean less that over all.
+# A node in one environment: out, A without its λ M, M, H, and (G + εI)⁻¹; its mean less that over all; and
+# the highest rate at which its arrivals and its source move it.
 PROJECTION = record(
-    outflow=float, drift=_MATRIX, arrival_map=_MATRIX, departure_map=_MATRIX, inverse_gram=_MATRIX, deviation=float
+    outflow=_OUTLETS,
+    drift=_MATRIX,
+    arrival_map=_MATRIX,
+    departure_map=_MATRIX,
+    inverse_gram=_MATRIX,
+    deviation=float,
+    fastest=float,
 )
 # A feature in one environment: its entries of m, b, v and g.
-FEATURE = record(average=float, arrival_gain=float, service_slope=float, departure_bias=float)
+FEATURE = record(average=float, arrival_gain=float, slope=_OUTLETS, bias=_OUTLETS)
 # Over the levels of one ramp, whose value is u: Σ ω, Σ ω u and Σ ω u², for some weight ω.
 SUM = record(plain=float, first=float, second=float)
 
@@ -61,15 +84,28 @@ LOCAL = record(
     down=_MATRIX,  # the same for completions, with the sign of a rise
     own=_MATRIX,  # (L Φ)ᵀ diag(p) Φ̃
     drift=_MATRIX,  # A
+    work_after=_VECTOR,  # E[a φ W̃] with W as a completion leaves it
+    work_bias=float,  # W's entry of g
+    spilled=(float, (3, _VECTOR[1])),  # E[rate φ̃] of each outlet
+    fallen=_VECTOR,  # the same as `down`, for abandonments, summed
     mapped=_VECTOR,  # a row of M C
     slopes=_VECTOR,  # of the routed arrival rate
 )
+
+
+# A stage of a service with mean 1: α, t, the rate at which it is left, and h in proportion.
+STAGE = record(initial=float, ending=float, leaving=float, work=float)
+STEP = record(origin=int, target=int, rate=float)  # between stages
+INLET = record(node=int, outlet=int, share=float)
 
 
 class Layout(NamedTuple):
     nodes: Records  # of NODE
     phase_features: Floats  # [phase, numbered through all nodes; feature]
     switches: Records  # of SWITCH
+    first_inlet: Ints  # [node]
+    inlets: Records  # of INLET
+    order: Ints  # of the nodes, each after those that spill into it
     environments: int
     size: int  # of C
     matrix_start: int
@@ -96,3 +132,19 @@ class Scratch(NamedTuple):
     flux: Floats  # [size]: each feature's covariance with the routed arrival rate of the node in hand
     gap: Floats  # [size]: d, for the switch in hand
     flow: Floats  # [cell]: of arrivals, by the state they find
+
+
+class General(NamedTuple):
+    """Only for a network with features. The arrays are [cell], and most use only each phase's first stage."""
+
+    stages: Records
+    steps: Records
+    is_coupled: bool  # or else it is one node, which needs no covariances
+    accepted: Floats  # the share of arrivals that stay; only in the node's very first row
+    entering: Floats  # the flow of arrivals, by the state that they find once their source has moved
+    present: Floats  # the probability, over all stages
+    # Means over the picked server's stage, given the rest of the state:
+    hazard: Floats  # t
+    work: Floats  # h
+    work_square: Floats  # h²
+    hazard_work: Floats  # t h

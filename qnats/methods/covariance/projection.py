@@ -4,14 +4,22 @@ import math
 
 from qnats.arrays import Floats, Record, Records
 from qnats.kernels.compile import at, inlined, leaf
-from qnats.kernels.lookup import FIRST_SOURCE_CURVE
 from qnats.kernels.packed import PackedNetwork
-from qnats.methods.covariance.layout import RIDGE, Layout, Scratch, Sums
+from qnats.methods.covariance.layout import AFTER_SERVICE, RIDGE, General, Layout, Scratch, Sums
+from qnats.methods.covariance.levels import first_cell, move_rate, moves_from, ramp_levels
+from qnats.methods.covariance.work_feature import add_work_feature
 
 
 @leaf
 def project(
-    network: PackedNetwork, layout: Layout, scratch: Scratch, sums: Sums, y: Floats, environment: int, index: int
+    network: PackedNetwork,
+    layout: Layout,
+    scratch: Scratch,
+    sums: Sums,
+    general: General | None,
+    y: Floats,
+    environment: int,
+    index: int,
 ) -> None:
     """Fill in the node's PROJECTION and its entries of FEATURE, from its probabilities in y."""
     node, local = layout.nodes[index], scratch.local
@@ -19,48 +27,38 @@ def project(
         layout.phase_features[network.first_phase[index] :],
         scratch.projections[environment, index],
     )
-    _sum_ramps(network, scratch, sums, y, environment, node, index)
+    _sum_ramps(network, scratch, sums, general, y, environment, node, index)
     _raw_moments(sums.present, phase_features, node, local.means, local.gram)
-    projection.outflow = _raw_moments(sums.serving, phase_features, node, local.served, local.serving_gram)
+    outflow = _raw_moments(sums.serving, phase_features, node, local.served, local.serving_gram)
     _rate_of_change(sums.open, phase_features, node, local.means, local.up)
     _rate_of_change(sums.serving, phase_features, node, local.means, local.down)
     _rate_of_change(sums.own, phase_features, node, local.means, local.own)
     if node.phases > 1:
         _phase_moves(network, scratch, sums.present, phase_features, node, index)
-    _centre(local, node.features, projection.outflow)
+    _centre(local, node.level_features, outflow)
+    if general is not None and node.stages > 1:
+        add_work_feature(network, scratch, general, phase_features, node, environment, index)
+    projection.outflow[AFTER_SERVICE] = outflow
     _invert(local.gram, node.features, projection.inverse_gram)
     _regress(local, node.features, projection)
     _feature_vectors(sums, local, node, projection, scratch.features[environment, node.feature :])
 
 
-@inlined
-def ramp_levels(node: Record, ramp: int) -> tuple[int, int]:
-    """The cells of a phase from which an arrival climbs this ramp."""
-    start = 0 if ramp == 0 else min(max(int(node.knots[ramp]) - node.lowest, 0), node.width)
-    is_last = ramp == node.ramps - 1
-    return start, node.width if is_last else min(max(int(node.knots[ramp + 1]) - node.lowest, 0), node.width)
-
-
-@inlined
-def move_rate(network: PackedNetwork, values: Floats, index: int, number: int) -> float:
-    move = network.moves[number]
-    return float(move.weight * values[network.curves[index] + FIRST_SOURCE_CURVE + move.curve])
-
-
-@inlined
-def moves_from(network: PackedNetwork, index: int, phase: int) -> range:
-    place = network.first_phase[index] + phase
-    return range(network.first_move[place], network.first_move[place + 1])
-
-
 @leaf
 def _sum_ramps(
-    network: PackedNetwork, scratch: Scratch, sums: Sums, y: Floats, environment: int, node: Record, index: int
+    network: PackedNetwork,
+    scratch: Scratch,
+    sums: Sums,
+    general: General | None,
+    y: Floats,
+    environment: int,
+    node: Record,
+    index: int,
 ) -> None:
     lowest, width, servers, mu, theta = node.lowest, node.width, node.servers, node.mu, node.theta
     weight, leave = 1 / max(scratch.shares[environment], 1e-30), mu * (1 - network.self_loop[index])
     for phase in range(node.phases):
-        cell, arriving = node.cell + (environment * node.phases + phase) * width, 0.0
+        cell, arriving = first_cell(node, environment, phase), 0.0
         if not node.is_conditioned:  # or else the environment brings its outside arrivals
             for move in moves_from(network, index, phase):
                 arriving += network.moves[move].arrives * move_rate(network, scratch.values, index, move)
@@ -68,21 +66,28 @@ def _sum_ramps(
             start, end = ramp_levels(node, ramp)
             scale = 1 / (node.knots[ramp + 1] - node.knots[ramp])
             origin = (lowest - node.knots[ramp]) * scale
-            p0 = p1 = p2 = a0 = a1 = a2 = w0 = w1 = 0.0  # p, busy servers and those waiting, times a power of u
+            # p, its share that admits, busy servers and those waiting, each times a power of u
+            p0 = p1 = p2 = o0 = o1 = a0 = a1 = a2 = w0 = w1 = 0.0
             for n in range(start, min(end, width - 1)):
                 # An arrival at n and a departure at n + 1 cross the same ramp.
                 p, u = max(y[at(cell + n)], 0.0), origin + n * scale
                 above, level = max(y[at(cell + n + 1)], 0.0), lowest + n + 1.0
-                busy, waiting = above * min(level, servers), above * max(level - servers, 0.0)
-                p0, p1, p2 = p0 + p, p1 + p * u, p2 + p * u * u
+                hazard = accepted = 1.0
+                if general is not None and node.is_general:
+                    p, above = general.present[at(cell + n)], general.present[at(cell + n + 1)]
+                    hazard, accepted = general.hazard[at(cell + n + 1)], general.accepted[at(node.cell + n)]
+                busy, waiting = above * min(level, servers) * hazard, above * max(level - servers, 0.0)
+                p0, p1, p2, o0, o1 = p0 + p, p1 + p * u, p2 + p * u * u, o0 + accepted * p, o1 + accepted * p * u
                 u += scale
                 a0, a1, a2, w0, w1 = a0 + busy, a1 + busy * u, a2 + busy * u * u, w0 + waiting, w1 + waiting * u
             top, u = max(y[cell + width - 1], 0.0) if start < end == width else 0.0, origin + (width - 1) * scale
+            if general is not None and node.is_general and start < end == width:
+                top = general.present[cell + width - 1]
             _store(sums.present[phase, ramp], weight, p0 + top, p1 + top * u, p2 + top * u * u)
             _store(sums.serving[phase, ramp], weight * mu, a0, a1, a2)
-            _store(sums.open[phase, ramp], weight, p0, p1, p2)
-            rising = arriving * p0 - leave * a0 - theta * w0
-            _store(sums.own[phase, ramp], weight, rising, arriving * p1 - leave * a1 - theta * w1, math.nan)
+            _store(sums.open[phase, ramp], weight, o0, o1, math.nan)
+            rising = arriving * o0 - leave * a0 - theta * w0
+            _store(sums.own[phase, ramp], weight, rising, arriving * o1 - leave * a1 - theta * w1, math.nan)
 
 
 @inlined
@@ -93,7 +98,7 @@ def _store(out: Record, weight: float, plain: float, first: float, second: float
 @leaf
 def _raw_moments(sums: Records, phase_features: Floats, node: Record, first: Floats, second: Floats) -> float:
     """Fill in Σ ω φ and Σ ω φ φᵀ, and return Σ ω. Where a ramp is above 0, all ramps before it are at 1."""
-    phases, ramps, size, above = node.phases, node.ramps, node.features, 0.0
+    phases, ramps, size, above = node.phases, node.ramps, node.level_features, 0.0
     for k in range(ramps - 1, -1, -1):
         s0 = s1 = s2 = 0.0
         for phase in range(phases):
@@ -123,7 +128,7 @@ def _raw_moments(sums: Records, phase_features: Floats, node: Record, first: Flo
 @leaf
 def _rate_of_change(sums: Records, phase_features: Floats, node: Record, means: Floats, out: Floats) -> None:
     """out[k, j] = Σ ω (the rise of feature k over one level) (feature j, centred)."""
-    ramps, size = node.ramps, node.features
+    ramps, size = node.ramps, node.level_features
     for k in range(size):
         for j in range(size):
             out[k, j] = 0.0
@@ -142,7 +147,7 @@ def _phase_moves(
     network: PackedNetwork, scratch: Scratch, present: Records, features: Floats, node: Record, index: int
 ) -> None:
     """The rows of the phase features in the projected generator."""
-    ramps, size, out, means = node.ramps, node.features, scratch.local.own, scratch.local.means
+    ramps, size, out, means = node.ramps, node.level_features, scratch.local.own, scratch.local.means
     for phase in range(node.phases):
         for f in range(ramps, size):
             drift = higher = 0.0
@@ -179,7 +184,7 @@ def _regress(local: Record, size: int, projection: Record) -> None:
                 up += local.up[j, i] * inverse[k, i]
                 departure += inverse[j, i] * local.serving_gram[i, k]
             projection.drift[j, k], projection.arrival_map[j, k] = drift, up
-            projection.departure_map[j, k] = departure - (projection.outflow if j == k else 0.0)
+            projection.departure_map[j, k] = departure - (projection.outflow[AFTER_SERVICE] if j == k else 0.0)
 
 
 @leaf
@@ -191,10 +196,14 @@ def _feature_vectors(sums: Sums, local: Record, node: Record, projection: Record
             gain += sums.open[phase, j].plain / (node.knots[j + 1] - node.knots[j])
             loss += sums.serving[phase, j].plain / (node.knots[j + 1] - node.knots[j])
         for k in range(node.features):
-            slope += projection.inverse_gram[j, k] * (local.served[k] - projection.outflow * local.means[k])
+            slope += projection.inverse_gram[j, k] * (
+                local.served[k] - projection.outflow[AFTER_SERVICE] * local.means[k]
+            )
         feature = features[j]
-        feature.average, feature.arrival_gain, feature.service_slope = local.means[j], gain, slope
-        feature.departure_bias = local.served[j] - projection.outflow * local.means[j] - loss
+        feature.average, feature.arrival_gain, feature.slope[AFTER_SERVICE] = local.means[j], gain, slope
+        feature.bias[AFTER_SERVICE] = local.served[j] - projection.outflow[AFTER_SERVICE] * local.means[j] - loss
+    if node.stages > 1:
+        features[node.features - 1].bias[AFTER_SERVICE] = local.work_bias
 
 
 @leaf

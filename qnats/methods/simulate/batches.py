@@ -27,6 +27,7 @@ MAX_PRESENT = 8 * MAX_CUSTOMERS  # in the whole network
 MOST_CORRELATED = 60  # nodes; past that, keeping every pair would make an event's cost grow with the network
 
 _MOST_EVENTS = 2e7  # in a batch, so that progress and interruptions are prompt
+_TAIL_EVENTS = 5000
 _RUNAWAY = 200  # times the events that the fluid expects
 
 
@@ -37,6 +38,8 @@ class Purpose:
     wait_streams: Sequence[int] = ()
     wait_rows: Ints = field(default_factory=lambda: np.empty((2, 0), np.int64))
     stay_rows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    tail_events: int = 0
+    """In each replication, for following customers past the horizon."""
 
 
 class Experiment:
@@ -90,6 +93,7 @@ class Experiment:
 
     def _world(self, room: int, places: int, purpose: Purpose) -> World:
         settings: dict[str, Any] = {"most_events": min(max(_RUNAWAY * self._expected, _MOST_EVENTS), 2**62)}
+        settings["tail_events"] = max(purpose.tail_events, _TAIL_EVENTS)
         if len(purpose.stay_rows):
             settings |= {
                 "follows_stays": True,

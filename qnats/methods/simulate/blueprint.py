@@ -1,6 +1,7 @@
 """Lay a problem out for the simulator's kernels."""
 
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from qnats.contract.problem import Problem
 from qnats.curves.piecewise import Curve
 from qnats.kernels.compile import records
 from qnats.methods.simulate import world as kinds
-from qnats.methods.simulate.chance import CHOICE, EXPONENTIAL, NONE, SPAN, amounts_of
+from qnats.methods.simulate.chance import CHOICE, EXPONENTIAL, LISTED, NONE, SPAN, amounts_of
 from qnats.methods.simulate.clocks import pack_clocks
 from qnats.methods.simulate.world import Schedule, World
 from qnats.queues.source import Source
@@ -19,6 +20,9 @@ from qnats.queues.work import Work
 from qnats.results.metrics import lenient
 
 _Span = tuple[int, int]
+# Times that can coincide are shortened by a multiple of this share, so that ties never hang on rounding. Services end
+# first, and those downstream before those that feed them; then patience runs out; then customers arrive.
+_EARLY = 1e-8
 
 
 class Blueprint:
@@ -31,7 +35,8 @@ class Blueprint:
         self._choices: list[tuple[float, int]] = []
         self._amounts: list[Floats] = []
         self._amount_count = 0
-        self._draws: dict[Work | None, tuple[int, int, int]] = {None: (EXPONENTIAL, 0, 0)}
+        self._draws: dict[tuple[Work, float], tuple[int, int, int]] = {}
+        self._depths = {node: k / len(stations) for k, node in enumerate(chain.from_iterable(problem.components))}
         self._clock_numbers: dict[Curve, int] = {}
         self._sources: list[tuple[Any, ...]] = []
         self._phases: list[_Span] = []
@@ -110,9 +115,9 @@ class Blueprint:
             "kind": kind,
             "queue": node * len(self._priorities) + self._priorities.index(station.priority or 0),
             "service_clock": self._clock(station.service_rate),
-            "service": self._draw(station.work),
+            "service": self._draw(station.work, 2 + self._depths[node]),
             "patience_clock": self._clock(station.abandonment_rate) if station.abandonment_rate.peak else NONE,
-            "patience": self._draw(station.patience),
+            "patience": self._draw(station.patience, 1),
             "routes": routes(station.routes | {node: station.self_loop}),
             "on_abandon": routes(station.on_abandon),
             "on_full": routes(station.on_full),
@@ -156,11 +161,14 @@ class Blueprint:
         self._amount_count += len(amounts)
         return self._amount_count - len(amounts), self._amount_count
 
-    def _draw(self, work: Work | None) -> tuple[int, int, int]:
-        if work is not None and work not in self._draws:
-            kind, amounts = amounts_of(work)
-            self._draws[work] = kind, self._store(amounts)[0], len(amounts)
-        return self._draws[work]
+    def _draw(self, work: Work | None, earliness: float = 0) -> tuple[int, int, int]:
+        if work is None:
+            return EXPONENTIAL, 0, 0
+        kind, amounts = amounts_of(work)
+        share = 1 - _EARLY * earliness * (kind == LISTED)
+        if (work, share) not in self._draws:
+            self._draws[work, share] = kind, self._store(share * amounts)[0], len(amounts)
+        return self._draws[work, share]
 
     def _clock(self, curve: Curve) -> int:
         return self._clock_numbers.setdefault(curve, len(self._clock_numbers))

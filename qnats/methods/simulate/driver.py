@@ -62,12 +62,12 @@ class Simulate(Method):
             _check_returns(experiment, wanted)
         return _solution(_pooled(experiment, wanted, self.precision, math.inf))
 
-    def run_within(self, problem: Problem, events: float) -> Solution:
-        """Towards `precision`, for as long as it takes to simulate about this many events."""
+    def run_within(self, problem: Problem, events: float, least: int) -> Solution:
+        """`least` replications and on towards `precision`, within about this many events."""
         _check_events(_FEWEST, expected_events(problem) / 4)
         experiment = Experiment(problem, self.seed)
         most = max(int(events / experiment.events_each), _FEWEST)
-        return _solution(_pooled(experiment, min(2 * _PILOT, most), self.precision, most))
+        return _solution(_pooled(experiment, min(least, most), self.precision, most))
 
 
 def _check_events(replications: int, each: float) -> None:
@@ -113,11 +113,9 @@ def _solution(pool: Pool) -> Solution:
         products = pool.products + np.triu(pool.products.transpose(0, 2, 1), 1)
         covariances = [Covariances(tuple(problem.network.nodes), products / runs - means[:, :, None] * means[:, None])]
     totals, census = _census(pool)
-    if problem.stay_target is not None:
-        census.tally  # noqa: B018
     return Solution(
         [problem.keep(node, trace) for node, trace in enumerate(traces)],
-        warnings=list(troubles(pool)),
+        warnings=[*troubles(pool), *(() if problem.stay_target is None else census.tally.warnings)],
         details={"replications": runs, "seed": pool.experiment.seed, "precision": _precision(pool)},
         covariances=covariances,
         total_variance=pool.squares / runs - means.sum(axis=1) ** 2,

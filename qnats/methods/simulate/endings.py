@@ -26,7 +26,10 @@ def write_off(world: World, tally: Tally, times: Floats, where: int, t: float) -
             continue
         stream = world.streams[customer.stream]
         if everywhere or (world.nodes[stream.node].is_dead and customer.state == WAITING and customer.place == NONE):
-            tally.notes.stays_cut += customer.entry_cell != NONE and t < np.inf
+            if customer.entry_cell != NONE and t < np.inf:  # its length is unknown, so it is within no limit
+                tally.notes.stays_cut += 1
+                tally.stays[customer.entry_cell, stream.kind].stayed += t - customer.entered
+                customer.entry_cell, run.followed = NONE, run.followed - 1
             end_stay(world, tally, customer, stream.kind, t)
             if customer.cell != NONE:
                 outcomes = tally.cells[customer.cell, customer.stream].outcomes

@@ -40,6 +40,10 @@ class Estimator:
         bare = bare_trace(self.times, histogram, summed(cells, 0), self.sizes.sum())
         metrics = self._levels(station, bare.present, cells, extras) | self._by_probes(findings)
         metrics |= self._by_customers(cells, metrics) if self.smoother else self._by_state(station, findings, metrics)
+        if not (station.work or station.by_class or extras):  # then the state gives it, with no smoothing
+            metrics["departure_rate"] = self._ratio(
+                cells["held"]["change"].cumsum(axis=1) * station.service_rate(self.times)
+            )
         endless = findings["outcomes"]["endless"].sum(axis=0) > 1e-20 * findings["admitted"].sum(axis=0)
         metrics["wait_mean"][0][endless] = np.inf
         measured, errors = ({name: each[part] for name, each in metrics.items()} for part in range(2))
@@ -81,11 +85,6 @@ class Estimator:
             "queue_mean": self._ratio(gauges["waiting"]),
             "utilization": self._ratio(gauges["held"], np.outer(self.sizes, servers * (servers < UNLIMITED))),
             **{name: self._ratio(gauges[name.removesuffix("_mean")]) for name in extras},
-            **(
-                {}
-                if self.smoother
-                else {"departure_rate": self._ratio(gauges["held"] * station.service_rate(self.times))}
-            ),
         }
 
     def _by_probes(self, findings: Records) -> dict[str, _Estimate]:

@@ -15,8 +15,7 @@ from qnats.methods.simulate.sampling import take_sample
 from qnats.methods.simulate.tally import Tally
 from qnats.methods.simulate.world import END, FINE, OVERRUN, SAMPLE, WAITING, Schedule, World
 
-# Past the horizon, customers are followed for at most this many times the events before it, and this many more.
-_TAIL_FACTOR, _TAIL_EVENTS = 10, 5000
+_TAIL_FACTOR = 10  # past the horizon, customers are followed for about this many times the events before it
 _PROBED_EVERY = 16  # replications, where probes only stand in
 
 
@@ -72,7 +71,7 @@ def _run(world: World, tally: Tally, schedule: Schedule, random: Generator) -> i
             if change.node == SAMPLE:
                 _pass_sample(world, tally, schedule, random)
                 if schedule.changes[at(entry)].node == END:
-                    most_events = events + _TAIL_FACTOR * (events + run.first_unused) + _TAIL_EVENTS
+                    most_events = events + _TAIL_FACTOR * (events + run.first_unused) + run.tail_events
             else:
                 if world.nodes[change.node].blocked:
                     look_for_deadlock(world, tally)

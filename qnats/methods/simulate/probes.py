@@ -46,7 +46,7 @@ def send(world: World, tally: Tally, index: int, rate: float, rejoining: float, 
     finding.squares += offered * offered
     finding.full += (rate + 1e-50) * is_full
     finding.admitted += weight
-    displaces = run.is_plain and (is_full or (rejoining > 0 and random.random() * weight < rejoining))
+    displaces = is_full or (rejoining > 0 and random.random() * weight < rejoining)
     if max(node.waiting + node.held - displaces, 0) < node.servers:
         finding.outcomes.in_time += weight
         bin_wait(tally.wait_rows, tally.waits, stream, OF_SAMPLE, run.cell, 0.0, weight, run.horizon)

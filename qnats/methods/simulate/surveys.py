@@ -18,6 +18,7 @@ _BATCHES = 8
 _WAIT_TURN, _STAY_TURN = 1000, 1001
 _MOST_BINS = 12_000_000  # of the waits that one run tallies
 _MOST_STAY_ROWS = 600
+_TAIL_EVENTS = 200_000_000  # in all replications
 
 
 class WaitSurvey:
@@ -91,7 +92,7 @@ class SurveyedWaits:
 def survey_stays(experiment: Experiment, replications: int) -> StayTally:
     times, planned = experiment.problem.times, experiment.problem.planned_times
     coarse = np.append(planned[: -1 : -(-len(planned) // _MOST_STAY_ROWS)], planned[-1])
-    purpose = Purpose(stay_rows=np.append(np.searchsorted(coarse, times), 0))
+    purpose = Purpose(stay_rows=np.append(np.searchsorted(coarse, times), 0), tail_events=_TAIL_EVENTS // replications)
     totals = histograms = np.zeros(())
     cut_short, shares = 0.0, []
     for tally in experiment.batches(experiment.sizes(replications, _BATCHES), _STAY_TURN, purpose):

@@ -85,6 +85,7 @@ RUN = record(
     arrivals_go_on=int,  # past the horizon, where they could affect those being followed
     demand=DRAW,  # of length 0 for none
     most_events=int,  # up to the horizon
+    tail_events=int,  # past it, beyond a multiple of those before
     t=float,
     cell=int,  # the number of samples taken
     sends_probes=int,

@@ -13,6 +13,7 @@ from qnats.kernels.packed import pack_network
 from qnats.methods.covariance.features import ramps
 from qnats.methods.covariance.integrate import euler_step
 from qnats.methods.covariance.layout import RIDGE
+from qnats.methods.covariance.service import Service
 from qnats.methods.covariance.system import System
 
 T = 0.7
@@ -75,9 +76,9 @@ def test_the_right_hand_side_is_the_documented_one(seed):
         "c": {"servers": 3, "capacity": 7, "service_rate": 1, "routes": {"a": 0.2}},
     }
     stations, random = qnats.Network(horizon=1, nodes=described).stations, np.random.default_rng(seed)
-    system, network = System(stations, np.array([0.0, 1.0]), 1), pack_network(stations)
+    system, network = System(list(map(Service, stations)), np.array([0.0, 1.0]), 1), pack_network(stations)
     system.adapt(T, 0)
-    layout, scratch, sums, (y, out, *_) = system.pack()
+    layout, scratch, sums, general, (y, out, *_) = system.pack()
     nodes = [
         projected(
             station, node.knots[: node.ramps + 1], features, random.dirichlet(np.full(node.phases * node.width, 9))
@@ -88,7 +89,7 @@ def test_the_right_hand_side_is_the_documented_one(seed):
     c = (c + c.T) * between(nodes)
     out[:] = y[:] = np.concatenate([*(node.p for node in nodes), c.ravel(), y[layout.counts_start :]])
     seek(network.table, T, scratch.cursor)
-    euler_step(network, layout, scratch, sums, y, out, T, 1.0)
+    euler_step(network, layout, scratch, sums, general, y, out, T, 1.0)
 
     slopes, change = plain(stations, nodes, c)
     assert_allclose((out - y)[: layout.matrix_start], slopes, atol=1e-10)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import steps
+from helpers import lone, steps
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -108,3 +108,44 @@ def test_those_who_are_never_served_never_leave():
     assert result.summary(2)["wait_mean"].tolist() == [0, np.inf]
     assert result.stays.mean(2).tolist() == [pytest.approx(0.5), np.inf]
     assert result.stays.within(interval=2).tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("unit", [0.1, 1 / 3, 1, 6])
+def test_ties_do_not_hang_on_the_unit(unit):
+    def totals(**nodes):
+        return qnats.analyze(qnats.Network(horizon=50 * unit, nodes=nodes), "simulate", replications=50).totals
+
+    exactly = {"service_time": {"mean": unit, "scv": 0}}
+    assert totals(b=exactly | {"capacity": 1}, a=exactly | {"arrivals": 0.8 / unit, "routes": {"b": 1}}).lost == 0
+    assert totals(a=exactly | {"initial": 4, "patience": {"mean": round(3 * unit, 12), "scv": 0}}).abandoned == 0
+    assert totals(a=exactly | {"initial": 5, "servers": steps([0, round(3 * unit, 12)], [1, 0])}).served == 3
+
+
+def test_stays_far_beyond_the_horizon_are_followed():
+    network = lone(1, arrivals=1, service_rate=100, servers="inf", routes={"a": 0.998})
+    stays = qnats.analyze(network, stay_target=10, replications=600).stays
+    assert stays.within()[0] == pytest.approx(1 - np.exp(-2), abs=0.05)
+
+
+def test_stays_that_are_given_up_are_within_no_limit(monkeypatch):
+    monkeypatch.setattr("qnats.methods.simulate.surveys._TAIL_EVENTS", 0)
+    network = lone(10, servers=steps([0, 2], [2, 0]), arrivals=1, patience=1, on_abandon={"a": 1})
+    result = qnats.analyze(network, stay_target=1000, replications=100)
+    assert result.stays.within()[0] < 0.25
+    assert result.stays.quantile(0.5)[0] == np.inf
+    assert any("too long to follow" in warning for warning in result.warnings)
+
+
+def test_nobody_departs_from_an_empty_node():
+    assert (
+        qnats.analyze(lone(arrivals=300, servers=400, service_rate=50, balk=0.1), "simulate", replications=20)[
+            "a"
+        ].departure_rate[0]
+        == 0
+    )
+
+
+def test_nobody_waits_where_there_is_no_room_to():
+    node = {"servers": 5, "capacity": 5, "arrivals": 20, "service_time": {"mean": 1, "scv": 0}}
+    result = qnats.analyze(qnats.Network(horizon=8, nodes={"a": node}), "simulate", replications=100, times=[0.8, 0.9])
+    assert not result["a"].p_wait.any()

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 
 import qnats
 
-REFERENCES = [*sorted((DATA / "behaviour").glob("*.yaml")), *sorted((DATA / "service").glob("*.yaml"))]
+SERVICE = ["feedback-regular", "lone-4", "loss-regular", "shifts-mixed", "treatment-centre"]
+REFERENCES = [*sorted((DATA / "behaviour").glob("*.yaml")), *(DATA / "service" / f"{name}.yaml" for name in SERVICE)]
 
 
 def settled(nodes, horizon=4000, replications=160, **network):

@@ -1,0 +1,183 @@
+"""Waits at a node with features: its own equations, from the state found and with no arrivals, until one is served."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from qnats.arrays import Floats, Ints, Record, Records
+from qnats.kernels import stepping
+from qnats.kernels.compile import kernel, leaf, record
+from qnats.kernels.lookup import ABANDONMENT, FIRST_SOURCE_CURVE, SERVERS, SERVICE, CurveTable, pack_curves, seek, value
+from qnats.kernels.stepping import STATE
+from qnats.methods.covariance.service import Service
+from qnats.methods.covariance.stages import serve, stage_means
+from qnats.results.census import bin_edges
+
+_RATES = record(lowest=int, servers=float, mu=float, theta=float)
+# `in_time` is the share that has been served by the target.
+_FATE = record(wait=float, gives_up=float, in_time=float, endless=float)
+_LEFT_OVER = 1e-5  # of those delayed, at which following them stops
+
+
+class _Line(NamedTuple):
+    table: CurveTable
+    stages: Records
+    steps: Records
+    finishes_shift: bool
+    rates: Record
+    cursor: Ints
+
+
+@kernel
+def _follow(
+    line: _Line,
+    times: Floats,
+    lowest: Ints,
+    ahead: Floats,
+    target: float,
+    edges: Floats,
+    fates: Records,
+    waiting: Floats,
+) -> None:
+    """For those who find ahead[time, stage, n - lowest[time]] and stay, fill in their _FATE, and waiting[time, edge]:
+    the share still waiting after each of `edges`, of which there may be none."""
+    stages = len(line.stages)
+    for time in range(len(times)):
+        t, fate, top, edge = times[time], fates[time], lowest[time] + ahead.shape[2], 0
+        seek(line.table, t, line.cursor)
+        servers = value(line.table.pieces, line.cursor[SERVERS], t)
+        # Level `base` is the sink just below the servers, and the state is work[STATE, stage * width + level - base].
+        base = int(min(servers, top)) - 1
+        width = top - base
+        work, means = np.zeros((stepping.VECTORS, stages * width)), np.zeros((2, width))
+        for j in range(stages):
+            for n in range(ahead.shape[2]):
+                if lowest[time] + n > base:
+                    work[STATE, j * width + lowest[time] + n - base] = ahead[time, j, n]
+                else:
+                    fate.in_time += ahead[time, j, n]
+        left = delayed = stepping.absolute_sum(work, STATE, 0 * width, stages * width)
+        while left > _LEFT_OVER * delayed + 1e-12:
+            knot, now = seek(line.table, t, line.cursor), line.table.pieces[line.cursor[SERVERS]].ceiling
+            if now != servers:
+                more = 0 if line.finishes_shift else max(base - int(min(now, top)) + 1, 0)  # the sink moves down
+                old, base, width = work[STATE], base - more, width + more
+                work, means = np.zeros((stepping.VECTORS, stages * width)), np.zeros((2, width))
+                for cell in range(len(old)):
+                    work[STATE, cell + more * (1 + cell // (width - more))] = old[cell]
+                base = _restaff(line, work[STATE], base, width, servers, now)
+                servers, before, left = now, left, stepping.absolute_sum(work, STATE, 0 * width, stages * width)
+                fate.in_time += (before - left) * (t - times[time] <= target)
+                continue
+            line.rates.lowest, line.rates.servers = base, servers
+            due = times[time] + target if t < times[time] + target else np.inf
+            h, stayed, gave_up = _step(line, work, means, width, t, min(knot, due) - t, t - times[time])
+            if h == np.inf:
+                fate.endless = left
+                break
+            before, left = left, stepping.absolute_sum(work, STATE, 0 * width, stages * width)
+            fate.wait, fate.gives_up = fate.wait + stayed, fate.gives_up + gave_up
+            fate.in_time += (before - left - gave_up) * (due < np.inf)
+            while edge < len(edges) and edges[edge] < t + h - times[time]:
+                waiting[time, edge] = _between(before, left, stayed / h, (times[time] + edges[edge] - t) / h)
+                edge += 1
+            t = min(knot, due) if h == min(knot, due) - t else t + h
+        fate.in_time += left * (t - times[time] <= target and fate.endless == 0)
+        waiting[time, edge:] = fate.endless
+
+
+@leaf
+def _between(first: float, last: float, average: float, u: float) -> float:
+    """The parabola on [0, 1] with these ends and this average."""
+    return first + u * (last - first) + u * (1 - u) * (6 * average - 3 * (first + last))
+
+
+@leaf
+def _restaff(line: _Line, y: Floats, base: int, width: int, before: float, after: float) -> int:
+    """Let in those for whom there is a server now, and return the level of the first cell."""
+    base -= int(before - after) if line.finishes_shift and after < before else 0  # those in overtime are ahead no more
+    for n in range(width):
+        total = 0.0
+        for j in range(len(line.stages)):
+            total += y[j * width + n]
+        old = min(before / after, 1.0) if after > 0 else 1.0
+        for j in range(len(line.stages)):
+            y[j * width + n] = (old * y[j * width + n] + (1 - old) * total * line.stages[j].initial) * (
+                base + n >= after
+            )
+    return base
+
+
+@leaf
+def _step(
+    line: _Line, work: Floats, means: Floats, width: int, t: float, most: float, age: float
+) -> tuple[float, float, float]:
+    """Returns the step's length, the time waited within it, and the share that gave up."""
+    rates, stayed, gave_up, cells = line.rates, 0.0, 0.0, work.shape[1]
+    pieces, service, patience = line.table.pieces, line.cursor[SERVICE], line.cursor[ABANDONMENT]
+    first = int(min(max(rates.servers - rates.lowest, 1.0), width))
+    h, stage = most, -1  # the first round only finds the highest rate
+    while stage < stepping.STAGES:
+        row, stride = stepping.STAGE_ROWS[max(stage, 0)], h / stepping.STRIDE if stage >= 0 else 0.0
+        rates.mu, rates.theta = pieces[service].ceiling, pieces[patience].ceiling
+        if stage >= 0:
+            now = t + h * stepping.STAGE_TIMES[stage]
+            rates.mu, rates.theta = value(pieces, service, now), value(pieces, patience, now)
+        stepping.copy_row(work, row + 1, row, 1 - rates.theta * stride)
+        y, out, cell = work[row], work[row + 1], 0 * width
+        stage_means(line.stages, y, cell, width, means[0], means[1])
+        fastest = serve(line.stages, line.steps, rates, y, out, stride, cell, width, first, 1.0, means[0], means[1])
+        fastest += rates.theta
+        if stage < 0 or stride * fastest > 1.0:  # a longer Euler step would make probabilities negative
+            # Steps start short, while the edge at the servers is sharp.
+            h = min(h, min(5.5, 1.5 + 0.7 * age * fastest) / fastest) if fastest > 0 else h
+            h, stage, stayed, gave_up = min(h, 1 / rates.theta) if rates.theta > 0 else h, 0, 0.0, 0.0
+            if h == np.inf:
+                return h, 0.0, 0.0
+            continue
+        for j in range(len(line.stages)):
+            out[j * width + first - 1] = 0.0
+        mass = h / stepping.STAGES * stepping.absolute_sum(work, row, cell, cells)
+        stayed, gave_up = stayed + mass, gave_up + rates.theta * mass
+        stepping.after_euler_step(work, stage)
+        stage += 1
+    stepping.accept_trial(work, cells)
+    return h, stayed, gave_up
+
+
+@dataclass(frozen=True, eq=False)
+class LineWaits:
+    """The waits of those admitted. ahead[time, stage, n - lowest[time]] has those who stay, and the rest balk."""
+
+    service: Service
+    times: Floats
+    lowest: Ints
+    ahead: Floats
+    target: float
+    _found: dict[float, Records] = field(default_factory=dict)
+
+    def outcomes(self) -> tuple[Floats, Floats]:
+        fates, balks = self._fates(self.target), 1 - self.ahead.sum(axis=(1, 2))
+        return np.where(fates["endless"] > 1e-7, np.inf, fates["wait"]), np.clip(fates["gives_up"] + balks, 0, 1)
+
+    def service_level(self, target: float) -> Floats:
+        return np.asarray(np.clip(self._fates(target)["in_time"], 0, 1))
+
+    def still_waiting(self, picks: Ints) -> Floats:
+        """[picked time, edge of the histogram of times]."""
+        return self._run(picks, 0.0, bin_edges(self.times[-1]))[1]
+
+    def _fates(self, target: float) -> Records:
+        if target not in self._found:
+            self._found[target] = self._run(np.arange(len(self.times)), target, np.empty(0))[0]
+        return self._found[target]
+
+    def _run(self, picks: Ints, target: float, edges: Floats) -> tuple[Records, Floats]:
+        station, fates, waiting = self.service.station, np.zeros(len(picks), _FATE), np.zeros((len(picks), len(edges)))
+        table, cursor = pack_curves(station.curves[:FIRST_SOURCE_CURVE]), np.zeros(FIRST_SOURCE_CURVE, np.int64)
+        line = _Line(
+            table, self.service.stages, self.service.steps, station.finishes_shift, np.zeros(1, _RATES)[0], cursor
+        )
+        _follow(line, self.times[picks], self.lowest[picks], self.ahead[picks], float(target), edges, fates, waiting)
+        return fates, waiting
