@@ -1,4 +1,4 @@
-"""Seeded random networks that use every feature of the model."""
+"""Seeded random networks with and without the model's features."""
 
 import numpy as np
 

@@ -30,6 +30,7 @@ _QUICK_EVENTS = 3e7  # about a second
 _PATIENT_EVENTS = 8e7
 _FEWEST_REPLICATIONS = 1000  # that are better than the equations for a closed network
 _ENOUGH_REPLICATIONS, _AMPLE_REPLICATIONS = 5000, 8000  # for standard deviations and service levels
+_TOO_REGULAR = 1 / 12  # an scv at which the equations would be in doubt for certain
 _PRECISION = 0.009
 _NOTABLE_NOISE = 0.01  # relative standard error
 
@@ -148,6 +149,8 @@ def _with_features(problem: Problem) -> Iterator[_Candidate]:
             yield _Candidate(Simulate(), f"it is the method that supports {FEATURES[feature]}")
     if (coupling := tight_coupling(problem)) and coupling.is_grave:
         yield _Candidate(Simulate(), coupling.cause)
+    if _is_affordable(problem) and any(each.work and each.work.scv < _TOO_REGULAR for each in problem.stations):
+        yield _Candidate(Simulate(), "a service is too regular for the equations")
     most_work = _QUICK_WORK if _is_affordable(problem) else MOST_WORK
     if max(map(len, problem.parts)) > MOST_NODES or estimated_work(problem) > most_work:
         yield _Candidate(Simulate(), "the equations would be slow here")

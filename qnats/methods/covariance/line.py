@@ -17,7 +17,8 @@ from qnats.results.census import bin_edges
 _RATES = record(lowest=int, servers=float, mu=float, theta=float)
 # `in_time` is the share that has been served by the target.
 _FATE = record(wait=float, gives_up=float, in_time=float, endless=float)
-_LEFT_OVER = 1e-5  # of those delayed, at which following them stops
+_LEFT_OVER = 1e-4  # of those delayed, at which following them stops
+_NEGLIGIBLE = 1e-7  # of all
 
 
 class _Line(NamedTuple):
@@ -45,6 +46,8 @@ def _follow(
     stages = len(line.stages)
     for time in range(len(times)):
         t, fate, top, edge = times[time], fates[time], lowest[time] + ahead.shape[2], 0
+        while top > lowest[time] + 1 and ahead[time, :, top - lowest[time] - 1].sum() < _NEGLIGIBLE:
+            top -= 1
         seek(line.table, t, line.cursor)
         servers = value(line.table.pieces, line.cursor[SERVERS], t)
         # Level `base` is the sink just below the servers, and the state is work[STATE, stage * width + level - base].
@@ -52,13 +55,13 @@ def _follow(
         width = top - base
         work, means = np.zeros((stepping.VECTORS, stages * width)), np.zeros((2, width))
         for j in range(stages):
-            for n in range(ahead.shape[2]):
+            for n in range(top - lowest[time]):
                 if lowest[time] + n > base:
                     work[STATE, j * width + lowest[time] + n - base] = ahead[time, j, n]
                 else:
                     fate.in_time += ahead[time, j, n]
         left = delayed = stepping.absolute_sum(work, STATE, 0 * width, stages * width)
-        while left > _LEFT_OVER * delayed + 1e-12:
+        while left > _LEFT_OVER * delayed + _NEGLIGIBLE:
             knot, now = seek(line.table, t, line.cursor), line.table.pieces[line.cursor[SERVERS]].ceiling
             if now != servers:
                 more = 0 if line.finishes_shift else max(base - int(min(now, top)) + 1, 0)  # the sink moves down
@@ -159,7 +162,7 @@ class LineWaits:
 
     def outcomes(self) -> tuple[Floats, Floats]:
         fates, balks = self._fates(self.target), 1 - self.ahead.sum(axis=(1, 2))
-        return np.where(fates["endless"] > 1e-7, np.inf, fates["wait"]), np.clip(fates["gives_up"] + balks, 0, 1)
+        return np.where(fates["endless"] > 0, np.inf, fates["wait"]), np.clip(fates["gives_up"] + balks, 0, 1)
 
     def service_level(self, target: float) -> Floats:
         return np.asarray(np.clip(self._fates(target)["in_time"], 0, 1))
