@@ -84,7 +84,7 @@ def _scale_rows():
         yield f"Ten times an unreached capacity, {method}", f"{roomier / base:.2f}", "1.5"
     backlogs = [lone(horizon, service_rate=10, arrivals=12) for horizon in (240, 2400)]
     base, longer = in_turns([lambda n=n: qnats.analyze(n, wait_target=1).summary() for n in backlogs], 3)
-    yield "Ten times the horizon, a lone growing backlog with its waits", f"{longer / base:.1f}", "12"
+    yield "Ten times the horizon, a lone growing backlog with its summary", f"{longer / base:.1f}", "12"
     costs = [_cost_per_customer(nodes) for nodes in (10, 1000)]
     yield "Simulation's cost per customer, 1,000 nodes over 10", f"{costs[1] / costs[0]:.1f}", "well below 100"
     logs = [_read_log(rows) for rows in (100_000, 1_000_000)]
