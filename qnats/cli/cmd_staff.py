@@ -33,6 +33,7 @@ def staff(
     write: Annotated[Path | None, Option(help="Write the network with the roster in it to this file.")] = None,
     force: options.Force = False,
     method: options.Method = None,
+    workers: options.Workers = None,
     format: options.Formats = None,
     output: options.Output = None,
     option: options.Settings = None,
@@ -56,6 +57,7 @@ def staff(
             for_class=for_class,
             wait_target=options.per_node(wait_target, network, "--wait-target"),
             method=method,
+            workers=workers,
             min_servers=options.per_node(min_servers, network, "--min-servers"),
             max_servers=options.per_node(max_servers, network, "--max-servers"),
         )

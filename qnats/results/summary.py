@@ -62,7 +62,17 @@ def summary_errors(node: NodeResult, edges: Floats, shares: Collection[str] = SH
         return {}
     others = [_from_ledger(node, each, edges, shares) for each in node.ledger.without_each_group()]
     with np.errstate(invalid="ignore"):  # an endless wait has no error
-        return {key: np.std([each[key] for each in others], axis=0) * math.sqrt(len(others) - 1) for key in others[0]}
+        errors = {key: np.std([each[key] for each in others], axis=0) * math.sqrt(len(others) - 1) for key in others[0]}
+    # A figure whose few customers came mostly in one group has no spread to go by, and could be anything.
+    whole = _from_ledger(node, node.ledger, edges, shares)
+    is_lonely = np.min([each["arrivals"] - each["lost"] for each in others], axis=0) < 0.3 * (
+        whole["arrivals"] - whole["lost"]
+    )
+    for key in errors.keys() & set(shares):
+        errors[key] = np.where(
+            is_lonely, np.nan_to_num(whole[key], posinf=0) if key == "wait_mean" else 0.5, errors[key]
+        )
+    return errors
 
 
 def _averages(node: NodeResult, entries: Mapping[str, Floats], edges: Floats) -> dict[str, Floats]:
