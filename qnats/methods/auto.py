@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
 
@@ -85,7 +86,7 @@ class Auto(Decomposition):
             ):
                 method, reason = Simulate(), f"the equations are in doubt, as {cause}"
                 solution = self._run(method, problem)
-            if problem.features and solution.census is None:
+            if problem.features and solution.census is None and problem.stay_target is None:
                 solution = replace(solution, census=_census_on_demand(problem))
             notes = [*([failure + warning] if warning else ()), *self._noise_warnings(solution), *solution.warnings]
             return replace(solution, method=method.name, reason=reason, warnings=notes)
@@ -190,9 +191,9 @@ def _is_affordable(problem: Problem) -> bool:
 
 def _census_on_demand(problem: Problem) -> Census:
     """Stays come from a simulation, which runs only if they are asked for."""
+    return Census({}, Totals(*[0.0] * 7), None, partial(_simulated_stays, problem))
 
-    def follow() -> StayTally:
-        experiment = Experiment(problem, 0)
-        return survey_stays(experiment, int(min(max(_QUICK_EVENTS / experiment.events_each, 32), _AMPLE_REPLICATIONS)))
 
-    return Census({}, Totals(*[0.0] * 7), None, follow)
+def _simulated_stays(problem: Problem) -> StayTally:
+    experiment = Experiment(problem, 0)
+    return survey_stays(experiment, int(min(max(_QUICK_EVENTS / experiment.events_each, 32), _AMPLE_REPLICATIONS)))

@@ -1,6 +1,7 @@
 """`auto` keeps its promise, or says how far to trust it."""
 
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -94,3 +95,14 @@ def test_covariance_says_where_it_is_weak(network, cause):
 def test_deterministic_service_from_a_full_start():
     result = qnats.analyze(lone(8, servers="inf", initial=20, arrivals=2, **served(0, 2)), times=[1.9, 2.1])
     assert result["a"].mean == pytest.approx([23.8, 4], rel=0.02)
+
+
+def test_stays_on_demand_survive_pickling():
+    result = qnats.analyze(lone(arrivals=2, servers="inf", **served(0.5)))
+    assert result.method == "covariance"
+    assert pickle.loads(pickle.dumps(result)).stays.mean()[0] == pytest.approx(1, abs=0.02)
+
+
+def test_a_stay_target_that_the_equations_ignore_is_warned_of():
+    result = qnats.analyze(lone(arrivals=0.5, **served(0.5)), phase_fitter="branches", stay_target=2)
+    assert any("`stay_target` was ignored" in warning for warning in result.warnings)
