@@ -10,6 +10,7 @@ from qnats.contract.parts import Method
 from qnats.contract.problem import Problem, Solution
 from qnats.errors import NumericalError, QnatsError, TooLargeError
 from qnats.methods.common.coupling import tight_coupling
+from qnats.methods.covariance.branches import MOST_PHASES
 from qnats.methods.covariance.driver import Covariance, estimated_work
 from qnats.methods.decomposition.driver import Decomposition
 from qnats.methods.exact.driver import Exact
@@ -18,8 +19,7 @@ from qnats.methods.simulate.driver import Simulate
 from qnats.methods.simulate.surveys import survey_stays
 from qnats.model.node import Node
 from qnats.queues.station import FEATURES
-from qnats.results.census import Census, StayTally
-from qnats.results.summary import Totals
+from qnats.results.census import NO_ERRORS, Census, StayTally
 
 MOST_NODES = 60  # connected, for covariance
 MOST_WORK = 8e9  # several seconds
@@ -31,7 +31,7 @@ _QUICK_EVENTS = 3e7  # about a second
 _PATIENT_EVENTS = 8e7
 _FEWEST_REPLICATIONS = 1000  # that are better than the equations for a closed network
 _ENOUGH_REPLICATIONS, _AMPLE_REPLICATIONS = 5000, 8000  # for standard deviations and service levels
-_TOO_REGULAR = 1 / 12  # an scv at which the equations would be in doubt for certain
+_TOO_REGULAR = 1 / MOST_PHASES  # an scv at which the equations would be in doubt for certain
 _PRECISION = 0.009
 _NOTABLE_NOISE = 0.01  # relative standard error
 
@@ -150,9 +150,10 @@ def _with_features(problem: Problem) -> Iterator[_Candidate]:
             yield _Candidate(Simulate(), f"it is the method that supports {FEATURES[feature]}")
     if (coupling := tight_coupling(problem)) and coupling.is_grave:
         yield _Candidate(Simulate(), coupling.cause)
-    if _is_affordable(problem) and any(each.work and each.work.scv < _TOO_REGULAR for each in problem.stations):
+    is_affordable = _is_affordable(problem)
+    if is_affordable and any(each.work and each.work.scv < _TOO_REGULAR for each in problem.stations):
         yield _Candidate(Simulate(), "a service is too regular for the equations")
-    most_work = _QUICK_WORK if _is_affordable(problem) else MOST_WORK
+    most_work = _QUICK_WORK if is_affordable else MOST_WORK
     if max(map(len, problem.parts)) > MOST_NODES or estimated_work(problem) > most_work:
         yield _Candidate(Simulate(), "the equations would be slow here")
     yield _Candidate(Covariance(), "it is the quickest method that is accurate here", False)
@@ -191,7 +192,7 @@ def _is_affordable(problem: Problem) -> bool:
 
 def _census_on_demand(problem: Problem) -> Census:
     """Stays come from a simulation, which runs only if they are asked for."""
-    return Census({}, Totals(*[0.0] * 7), None, partial(_simulated_stays, problem))
+    return Census({}, NO_ERRORS, None, partial(_simulated_stays, problem))
 
 
 def _simulated_stays(problem: Problem) -> StayTally:

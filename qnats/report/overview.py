@@ -9,9 +9,10 @@ from qnats.arrays import Floats
 from qnats.errors import printable
 from qnats.report.columns import TextTable
 from qnats.report.digits import amount, formatted, share, span
+from qnats.results.census import NO_ERRORS
 from qnats.results.findings import Findings
 from qnats.results.node_result import NodeResult
-from qnats.results.summary import SHARES_OF_ADMITTED, Totals, interval_edges, peak_queue, summarize, summary_errors
+from qnats.results.summary import SHARES_OF_ADMITTED, interval_edges, peak_queue, summarize, summary_errors
 from qnats.units import Clock
 
 CLASS_MARK = "  · "
@@ -114,7 +115,7 @@ def closing_lines(result: Findings) -> list[str]:
 
 
 def _totals_lines(result: Findings) -> list[str]:
-    totals, errors = result.totals, result.census.errors if result.census else Totals(*[0.0] * 7)
+    totals, errors = result.totals, result.census.errors if result.census else NO_ERRORS
 
     def count(key: str) -> str:
         return amount(getattr(totals, key), getattr(errors, key))

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 BINS_PER_DOUBLING = 32
 BINS = 32 * BINS_PER_DOUBLING
 SHORTEST = 2.0**-24  # of the horizon. Bin 0 is no time at all, and bin 1 starts here.
+NO_ERRORS = Totals(*[0.0] * 7)  # of totals that were not sampled
 
 
 def bin_edges(horizon: float) -> Floats:

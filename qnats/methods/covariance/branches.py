@@ -12,6 +12,8 @@ from qnats.contract.parts import PhaseFitter
 from qnats.contract.phases import MAX_STAGES, Phases
 from qnats.queues.work import Work
 
+MOST_PHASES = 12  # by default
+
 _SKEWED = 0.4  # as scv. Below it, two moments do about as well as any fit.
 _SHORTEST_BRANCH = 0.05  # shorter ones would only shorten the steps
 
@@ -21,7 +23,7 @@ class TwoMoments(PhaseFitter):
 
     name: ClassVar[str] = "two_moments"
 
-    most_phases: Annotated[int, Field(ge=2, le=MAX_STAGES)] = 12
+    most_phases: Annotated[int, Field(ge=2, le=MAX_STAGES)] = MOST_PHASES
     """A service with an scv below 1 over this is solved twice with fewer phases, and extrapolated."""
 
     def fit(self, work: Work) -> Phases:

@@ -19,6 +19,7 @@ from qnats.methods.common.coupling import coupling_warnings
 from qnats.methods.common.joint import Progress, explicit_steps, likely_levels, solve_parts
 from qnats.methods.common.threads import in_order
 from qnats.methods.covariance.assembly import spill_graph
+from qnats.methods.covariance.branches import MOST_PHASES
 from qnats.methods.covariance.layout import MOST_RAMPS
 from qnats.methods.covariance.mixture import mixed, mixed_covariances
 from qnats.methods.covariance.system import System
@@ -78,14 +79,14 @@ class Covariance(Method):
         conditioned, clamped, fits = set[int](), np.zeros(len(problem.stations)), self._fits()
 
         def solve(part: list[int], progress: Progress) -> tuple[list[NodeTrace], Floats]:
-            environments = self.environments or _environments(problem, part)
+            environments, steps = self.environments or _environments(problem, part), _steps(problem, part)
             weights, runs = zip(
                 *variants(subnetwork(problem.stations, part), fits, problem.fluid.level[part].max()), strict=True
             )
 
             def run(number: int) -> tuple[list[NodeTrace], Floats]:
                 system = System(runs[number], problem.times, environments)
-                most_steps = 100 * _steps(problem, part) * max(len(each.stages) for each in runs[number])
+                most_steps = 100 * steps * max(len(each.stages) for each in runs[number])
                 answer = system.solve(
                     lambda done: progress((number + done) / len(runs)), most_steps, problem.wait_targets
                 )
@@ -140,7 +141,7 @@ def _environments(problem: Problem, part: list[int]) -> int:
 
 def _stages(station: Station) -> float:
     """Roughly, without fitting them."""
-    return 1 if station.work is None else float(np.clip(1 / max(station.work.scv, 1e-3), 6, 12))
+    return 1 if station.work is None else float(np.clip(1 / max(station.work.scv, 1e-3), 6, MOST_PHASES))
 
 
 def _steps(problem: Problem, part: list[int]) -> float:
@@ -153,7 +154,9 @@ def _work(problem: Problem, part: list[int]) -> float:
     stations, levels = [problem.stations[node] for node in part], problem.fluid.level[part].max(axis=1)
     widths = np.minimum(likely_levels(problem, part), 60 + 14 * np.sqrt(levels))
     cells = widths @ [each.source.phases * (1 + _stages(each)) / 2 for each in stations]
-    runs = len(days(max(each.demand_cv for each in stations), levels.max())) * (1 + (max(map(_stages, stations)) == 12))
+    runs = len(days(max(each.demand_cv for each in stations), levels.max())) * (
+        1 + (max(map(_stages, stations)) == MOST_PHASES)
+    )
     return float(
         runs * STAGES * _steps(problem, part) * (3000 * len(part) + 12 * cells + 3 * (MOST_RAMPS * len(part)) ** 2)
     )
