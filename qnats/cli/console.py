@@ -47,10 +47,10 @@ def reporting_errors(file: Path | None = None) -> Iterator[None]:
 
 @cache  # so that it is said once
 def _announce_compiling() -> None:
-    from qnats.kernels.compile import cache_root
+    from qnats.kernels.cache import cache_root
 
     later = "later runs load them" if cache_root() else "no folder is writable to cache them; set NUMBA_CACHE_DIR"
-    note(f"Compiling numerical kernels for this machine (under a minute; {later}) ...")
+    note(f"Compiling numerical kernels for this machine (some seconds; {later}) ...")
 
 
 @contextmanager

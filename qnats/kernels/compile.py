@@ -1,31 +1,23 @@
-"""How kernels are compiled and where they are cached."""
+"""The decorators that compile kernels, and the types that they share."""
 
-import hashlib
-import os
-import pickle
-import re
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.caching import IndexDataCacheFile
 from numba.core.registry import CPUDispatcher
 
 from qnats.arrays import Records
+from qnats.kernels.cache import CheckedFiles, cache_root, source_digest
+from qnats.kernels.pipeline import InnerCompiler, KernelCompiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Infinities and NaN keep their meaning; only the order of arithmetic is free, so that sums vectorize.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
-
-_PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(r"^(?:from|import) (qnats[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 
 at = cast(Callable[[int], int], np.uint64)
 """Marks an index as not negative. Without it, Numba's wrap-around test keeps a loop from vectorizing."""
@@ -49,70 +41,19 @@ def constant(value: int) -> int:
     return cast(int, np.int64(value))
 
 
-@cache
-def cache_root() -> Path | None:
-    """The first folder that can be written to."""
-    user = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    for base in filter(None, (numba.config.CACHE_DIR, _PACKAGE / "__pycache__", Path(user) / "qnats")):
-        with suppress(OSError):
-            Path(base).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=base).close()
-            return Path(base)
-    return None
-
-
-@cache
-def source_digest(file: Path) -> str:
-    """Of a module and all of ours that it imports. Numba alone would miss a change to a callee or a constant."""
-    found, pending = {file}, [file]
-    while pending:
-        pending += (new := _read(pending.pop())[1] - found)
-        found |= new
-    return hashlib.sha256(b"".join(_read(each)[0] for each in sorted(found))).hexdigest()[:12]
-
-
-@cache
-def _read(file: Path) -> tuple[bytes, set[Path]]:
-    source, modules = file.read_bytes(), []
-    for module, names in _IMPORT.findall(source.decode()):
-        modules += [module, *(f"{module}.{name}" for name in re.findall(r"\b[a-z_]+\b", names))]
-    files = {_PACKAGE.parent / f"{module.replace('.', '/')}.py" for module in modules}
-    return source, {each for each in files if each.is_file()}
-
-
-class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
-    """Cache files that end with a checksum, since damaged machine code would crash or, worse, run."""
-
-    def _dump(self, value: object) -> bytes:
-        data: bytes = super()._dump(value)
-        return data + hashlib.sha256(data).digest()
-
-    def _load_index(self) -> Any:
-        try:
-            return super()._load_index()
-        except Exception:  # unpickling rubbish can raise anything
-            return {}
-
-    def _load_data(self, name: str) -> Any:
-        data = Path(self._data_path(name)).read_bytes()
-        return pickle.loads(data) if hashlib.sha256(data[:-32]).digest() == data[-32:] else None
-
-    def save(self, key: object, data: object) -> None:
-        with suppress(OSError):  # a full disk only costs the next run its time
-            super().save(key, data)
-
-
 def kernel(function: _Function) -> _Function:
     """Compile an entry point: called from Python, cached on disk, and run without the interpreter's lock."""
     root, users_folder = cache_root(), numba.config.CACHE_DIR
     folder = root and str(root / f"kernels-{source_digest(Path(function.__code__.co_filename))}")
     numba.config.CACHE_DIR = folder or users_folder
     try:
-        compiled = numba.njit(cache=folder is not None, _nrt=True, **_OPTIONS)(function)
+        compiled = numba.njit(
+            cache=folder is not None, _nrt=True, pipeline_class=KernelCompiler, no_cfunc_wrapper=True, **_OPTIONS
+        )(function)
     finally:
         numba.config.CACHE_DIR = users_folder
     if files := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
-        files.__class__ = _CheckedFiles
+        files.__class__ = CheckedFiles
     return cast(_Function, compiled)
 
 
@@ -124,7 +65,9 @@ class _Inner(CPUDispatcher):  # type: ignore[misc]
 
 
 def _inner(function: _Function, **options: object) -> _Function:
-    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
+    compiled = numba.njit(
+        no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=InnerCompiler, **options, **_OPTIONS
+    )(function)
     if isinstance(compiled, CPUDispatcher):  # it is not, under NUMBA_DISABLE_JIT
         compiled.__class__ = _Inner
     return cast(_Function, compiled)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qnats.arrays import Floats, Ints, Records
+from qnats.kernels.bundle import bundle
 from qnats.kernels.compile import record, records
 from qnats.kernels.lookup import CurveTable, pack_curves
 from qnats.queues.station import Station
@@ -21,6 +22,7 @@ class Routes(NamedTuple):
     shares: Floats
 
 
+@bundle
 class PackedNetwork(NamedTuple):
     table: CurveTable
     curves: Ints  # where each node's `Station.curves` start in the table

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from helpers import ROOT
 
-from qnats.kernels import compile as compiling
+from qnats.kernels import cache as compiling
 from qnats.kernels import stepping
 
 
@@ -28,10 +28,10 @@ def test_a_damaged_kernel_cache_is_rebuilt_and_compiling_is_announced_once(tmp_p
         return outcome.stderr.count("Compiling")
 
     assert notices() == 1
-    for pattern in ("*.nbi", "*.nbc"):
-        for file in tmp_path.rglob(pattern):
+    for is_emptied in (True, False):
+        for file in tmp_path.rglob("*.nbc"):
             data = file.read_bytes()
-            file.write_bytes(b"" if pattern == "*.nbi" else data[:900] + bytes(50) + data[950:])
+            file.write_bytes(b"" if is_emptied else data[:900] + b"?" * 50 + data[950:])
         assert notices() == 1
     assert notices() == 0
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from qnats.arrays import Floats, Record
 from qnats.kernels import stepping
+from qnats.kernels.bundle import bundle
 from qnats.kernels.compile import at, constant, kernel, leaf, record
 from qnats.kernels.counts import COUNTS
 from qnats.kernels.lookup import ABANDONMENT, SERVERS, SERVICE, seek, value
@@ -26,6 +27,7 @@ _NOT_TRIED = -1.0  # in place of a step's error
 _FIRST_CELL = constant(0)
 
 
+@bundle
 class History(NamedTuple):
     samples: Floats
     present: Floats  # [sample, the nodes' stages and levels side by side], from the first sample of this call on

@@ -12,6 +12,7 @@ last, unless its service is exponential, the work W. A service's phases are call
 from typing import NamedTuple
 
 from qnats.arrays import Floats, Ints, Record, Records
+from qnats.kernels.bundle import bundle
 from qnats.kernels.compile import record
 
 MOST_RAMPS = 6  # more hardly help: what remains is the neglect of third cumulants
@@ -99,6 +100,7 @@ STEP = record(origin=int, target=int, rate=float)  # between stages
 INLET = record(node=int, outlet=int, share=float)
 
 
+@bundle
 class Layout(NamedTuple):
     nodes: Records  # of NODE
     phase_features: Floats  # [phase, numbered through all nodes; feature]
@@ -112,6 +114,7 @@ class Layout(NamedTuple):
     counts_start: int
 
 
+@bundle
 class Sums(NamedTuple):
     """Each is [phase, ramp] of SUM, for the node in hand."""
 
@@ -121,6 +124,7 @@ class Sums(NamedTuple):
     own: Records  # times the net rate upwards without routed arrivals
 
 
+@bundle
 class Scratch(NamedTuple):
     cursor: Ints  # [curve]: its piece in this step
     values: Floats  # [curve]: at the time last set
@@ -134,6 +138,7 @@ class Scratch(NamedTuple):
     flow: Floats  # [cell]: of arrivals, by the state they find
 
 
+@bundle
 class General(NamedTuple):
     """Only for a network with features. The arrays are [cell], and most use only each phase's first stage."""
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from qnats.arrays import Floats, Ints, Record, Records
 from qnats.kernels import stepping
+from qnats.kernels.bundle import bundle
 from qnats.kernels.compile import kernel, leaf, record
 from qnats.kernels.lookup import ABANDONMENT, FIRST_SOURCE_CURVE, SERVERS, SERVICE, CurveTable, pack_curves, seek, value
 from qnats.kernels.stepping import STATE
@@ -21,6 +22,7 @@ _LEFT_OVER = 1e-4  # of those delayed, at which following them stops
 _NEGLIGIBLE = 1e-7  # of all
 
 
+@bundle
 class _Line(NamedTuple):
     table: CurveTable
     stages: Records

@@ -20,9 +20,12 @@ class ComputedWaits:
         self._table = pack_curves(station.curves[:FIRST_SOURCE_CURVE])
         self._station, self._times, self._ahead = station, times, ahead
         self._top = int((ahead.lowest + ahead.steps * ahead.bands.shape[1]).max())
+        self._is_free = self._top <= station.servers.coefficients[:, 0].min()
 
     def outcomes(self) -> tuple[Floats, Floats]:
         servers = int(self._station.servers.peak)
+        if self._is_free:
+            return np.zeros(len(self._times)), np.zeros(len(self._times))
         if self._station.abandonment_rate.peak or self._top < servers + 2 * FAR_BACK:
             out = self._as_of(np.inf, self._ahead, self._top)
         else:
@@ -34,6 +37,8 @@ class ComputedWaits:
         return np.where(is_endless, np.inf, np.maximum(out["wait"], 0)), np.clip(out["gives_up"], 0, 1)
 
     def service_level(self, target: float) -> Floats:
+        if self._is_free:
+            return np.ones(len(self._times))
         out = self._as_of(float(target), self._ahead, self._top)
         return np.asarray(np.clip(1 - out["gives_up"] - out["still_waiting"], 0, 1).round(13))
 
