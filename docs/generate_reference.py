@@ -3,10 +3,10 @@
 from pathlib import Path
 
 import qnats
-from qnats.analysis import Request
 from qnats.contract.registry import registry
 from qnats.model.node import CustomerClass
 from qnats.plugin import FEATURES
+from qnats.request import Request
 from qnats.results.metrics import ALL_METRICS
 from qnats.results.node_result import NodeResult
 

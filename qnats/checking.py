@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from qnats.analysis import analyze, prepare
+from qnats.analysis import analyze
 from qnats.contract.parts import Method
 from qnats.errors import QnatsError, TooLargeError, shown
 from qnats.model.network import Network, as_network
 from qnats.presentation import Result
+from qnats.request import prepare
 from qnats.results.node_result import NodeResult
 
 if TYPE_CHECKING:

@@ -8,6 +8,7 @@ from typer.core import TyperCommand
 
 from qnats.cli.cmd_analyze import analyze
 from qnats.cli.cmd_check import check
+from qnats.cli.cmd_compile import compile_kernels
 from qnats.cli.cmd_example import example
 from qnats.cli.cmd_fit import fit
 from qnats.cli.cmd_plugins import plugins
@@ -36,6 +37,7 @@ app = typer.Typer(
 )
 for command in (analyze, validate, check, staff, sweep, fit, example, plugins, schema):
     app.command(cls=_Command)(command)
+app.command("compile", cls=_Command)(compile_kernels)
 
 
 def _print_version(wanted: bool) -> None:

@@ -9,7 +9,7 @@ def validate(file: options.File, plugin: options.Plugins = None) -> None:
     with console.reporting_errors(file):
         network = options.open_network(file, plugin, None)
         with console.working("Checking"):
-            from qnats.analysis import prepare
+            from qnats.request import prepare
 
             prepare(network)
         console.warn(network.notices)

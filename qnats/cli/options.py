@@ -85,7 +85,7 @@ def pair(text: str, flag: str) -> tuple[str, str]:
 
 def settings(pairs: list[str] | None) -> dict[str, Any]:
     """The arguments of `analyze` that `--option` gives."""
-    from qnats.analysis import check_option_name
+    from qnats.request import check_option_name
 
     options: dict[str, Any] = {}
     for key, value in (pair(text, "--option") for text in pairs or ()):

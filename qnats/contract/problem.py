@@ -3,8 +3,8 @@
 import copy
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import networkx as nx
 import numpy as np
@@ -21,12 +21,15 @@ from qnats.queues.graph import ordered_components, route_graph, separate_parts
 from qnats.queues.population import population_limits, without_idle_capacities
 from qnats.queues.station import FEATURES, MAX_CUSTOMERS, Station
 from qnats.results.census import Census
-from qnats.results.findings import Covariances
+from qnats.results.findings import Covariances, KeptPairs
 from qnats.results.moments import Stages
 from qnats.results.node_result import NodeResult
 from qnats.results.refinement import signals
 from qnats.results.summary import Totals
 from qnats.results.trace import NodeTrace
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 
 
 def no_progress(done: float) -> None:
@@ -107,6 +110,14 @@ class Problem:
             node.keep_only(self.kept_metrics)
         return node
 
+    def without_progress(self) -> "Problem":
+        """For work that is done after the run, when a result is asked for it."""
+        return copy.copy(self)
+
+    @cached_property
+    def _answers(self) -> dict[Any, Any]:
+        return {}
+
     def with_times(self, more: Floats) -> "Problem":
         """The same problem, to be covered at more times."""
         finer = copy.copy(self)
@@ -186,6 +197,19 @@ class Problem:
             )
 
 
+def per_problem(function: Callable[Concatenate[Problem, _P], _T]) -> Callable[Concatenate[Problem, _P], _T]:
+    """Remember a function's answers for each problem. They must not depend on its times."""
+
+    @wraps(function)
+    def remembered(problem: Problem, /, *arguments: _P.args, **keywords: _P.kwargs) -> _T:
+        key = function.__module__, function.__name__, arguments, *keywords.items()
+        if key not in problem._answers:
+            problem._answers[key] = function(problem, *arguments, **keywords)
+        return cast(_T, problem._answers[key])
+
+    return remembered
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """What a method returns."""
@@ -204,3 +228,5 @@ class Solution:
     totals: Totals | None = None
     """Needed only where customers move by other ways than `routes`."""
     census: Census | None = None
+    pairs: KeptPairs | None = None
+    """In place of `covariances`, where only some were kept."""

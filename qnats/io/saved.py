@@ -17,7 +17,7 @@ from qnats.files import PathLike, decode, read_bytes
 from qnats.queues.source import Source
 from qnats.queues.station import Station
 from qnats.results.census import Census, StayTally
-from qnats.results.findings import Covariances, Findings
+from qnats.results.findings import Covariances, Findings, KeptPairs
 from qnats.results.ledger import Ledger
 from qnats.results.moments import CountMoments, Stages
 from qnats.results.node_result import NodeResult
@@ -131,6 +131,7 @@ def _state(result: Findings) -> dict[str, Any]:
         ],
         "covariances": result.covariances and [vars(group) for group in result.covariances],
         "total_variance": result.total_variance,
+        "pairs": result.pairs and [[*names, each] for names, each in result.pairs.correlations.items()],
         "census": result.census and _census_state(result.census),
     }
 
@@ -187,6 +188,7 @@ def _result(document: dict[str, Any], state: dict[str, Any]) -> Findings:
         covariances=state["covariances"]
         and tuple(Covariances(tuple(each["names"]), each["matrix"]) for each in state["covariances"]),
         total_variance=state["total_variance"],
+        pairs=None if state.get("pairs") is None else KeptPairs({(a, b): each for a, b, each in state["pairs"]}),
         census=_census(state["census"]) if state.get("census") else None,
         **{key: tuple(map(tuple, document.get(key, ()))) for key in _OTHER_ROUTES},  # type: ignore[arg-type]
         **{key: document[key] for key in ("name", "horizon", "reason", "details")},

@@ -1,7 +1,12 @@
 """The decorators that compile kernels, and the types that they share."""
 
+import atexit
+import os
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -18,6 +23,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Infinities and NaN keep their meaning; only the order of arithmetic is free, so that sums vectorize.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
+
+_IS_HELPER = "QNATS_IS_COMPILING"
 
 at = cast(Callable[[int], int], np.uint64)
 """Marks an index as not negative. Without it, Numba's wrap-around test keeps a loop from vectorizing."""
@@ -99,3 +106,27 @@ def on_compile(notify: Callable[[], None]) -> Iterator[None]:
     methods = {"on_start": lambda *_: notify(), "on_end": lambda *_: None}
     with event.install_listener("numba:compile", type("Listener", (event.Listener,), methods)()):
         yield
+
+
+def start_compiling(job: str) -> "subprocess.Popen[bytes]":
+    """A process that does one of the jobs of `qnats.compiling`, and so fills the cache."""
+    paths = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]))
+    settings = {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(cache_root()), _IS_HELPER: "1"}
+    return subprocess.Popen(
+        [sys.executable, "-m", "qnats.compiling", job],
+        env=os.environ | settings,
+        cwd=cache_root(),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+    )
+
+
+@cache  # once in a process
+def compile_beside(job: str) -> None:
+    """Start the job if that is possible. Whatever it has not compiled in time is compiled here as usual."""
+    if cache_root() and sys.executable and not (hasattr(sys, "frozen") or _IS_HELPER in os.environ):
+        with suppress(OSError):
+            helper = start_compiling(job)
+            atexit.register(helper.communicate)
+            atexit.register(helper.kill)  # which comes first

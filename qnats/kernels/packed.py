@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qnats.arrays import Floats, Ints, Records
+from qnats.curves.piecewise import Curve
 from qnats.kernels.bundle import bundle
 from qnats.kernels.compile import record, records
 from qnats.kernels.lookup import CurveTable, pack_curves
@@ -37,7 +38,7 @@ class PackedNetwork(NamedTuple):
     moves: Records  # of SOURCE_MOVE, with the node's own phase numbers and the source's own curve numbers
 
 
-def pack_network(stations: Sequence[Station]) -> PackedNetwork:
+def pack_network(stations: Sequence[Station], more_curves: Sequence[Curve] = ()) -> PackedNetwork:
     origins = np.array([i for i, station in enumerate(stations) for _ in station.routes], np.int64)
     targets = np.array([j for station in stations for j in station.routes], np.int64)
     shares = np.array([share for station in stations for share in station.routes.values()], float)
@@ -52,7 +53,7 @@ def pack_network(stations: Sequence[Station]) -> PackedNetwork:
         return Routes(first, others[by_owner], shares[by_owner])
 
     return PackedNetwork(
-        table=pack_curves([curve for station in stations for curve in station.curves]),
+        table=pack_curves([*(curve for station in stations for curve in station.curves), *more_curves]),
         curves=np.cumsum([0, *(len(station.curves) for station in stations)]),
         capacity=np.array([station.capacity for station in stations], np.int64),
         initial=np.array([station.initial for station in stations], np.int64),

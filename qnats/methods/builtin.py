@@ -2,7 +2,7 @@
 
 from qnats.contract.hookspecs import hookimpl
 from qnats.contract.parts import Fitter, Method, PhaseFitter, Solver, Splitting, Superposition
-from qnats.methods.auto import Auto
+from qnats.methods.auto.driver import Auto
 from qnats.methods.common.solver import MomentEquations
 from qnats.methods.covariance.branches import ErlangBranches, TwoMoments
 from qnats.methods.covariance.driver import Covariance

@@ -8,13 +8,13 @@ import networkx as nx
 import numpy as np
 from pydantic import Field, model_validator
 
-from qnats.analysis import analyze, prepare, wait_targets
+from qnats.analysis import analyze
 from qnats.arrays import Floats, Ints
 from qnats.contract.parts import Method
 from qnats.contract.problem import Problem
 from qnats.curves.piecewise import UNLIMITED
 from qnats.errors import QnatsError, TooLargeError, choices, located, shown
-from qnats.methods.auto import Auto, HastyAuto
+from qnats.methods.auto.driver import Auto, HastyAuto
 from qnats.methods.simulate.batches import expected_events
 from qnats.model.functions import Steps
 from qnats.model.network import Network, as_network
@@ -23,6 +23,7 @@ from qnats.planning.erlang import erlang_c, offered_rates
 from qnats.planning.search import Search
 from qnats.presentation import Result
 from qnats.queues.station import MAX_CUSTOMERS
+from qnats.request import prepare, wait_targets
 from qnats.results.summary import interval_edges, summarize, weighted
 from qnats.units import DAY
 from qnats.validation import Amount, Model, as_names, is_number

@@ -11,13 +11,14 @@ from typing import Any
 
 import pandas as pd
 
-from qnats.analysis import analyze, prepare
+from qnats.analysis import analyze
 from qnats.contract.luggage import Errand, pack_plugins
 from qnats.contract.problem import no_progress
 from qnats.errors import QnatsError, TooLargeError, located, shown
 from qnats.methods.common.threads import core_count
 from qnats.model.network import Network, as_network
 from qnats.planning.changes import apply_changes, locate
+from qnats.request import prepare
 from qnats.validation import Amount, is_number
 
 MAX_SCENARIOS = 100_000

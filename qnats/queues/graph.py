@@ -30,11 +30,11 @@ def separate_parts(graph: "nx.DiGraph[int]") -> list[list[int]]:
 
 
 def subnetwork(stations: Sequence[Station], part: Sequence[int]) -> list[Station]:
-    """A separate part's stations, renumbered from 0."""
+    """Some of the stations, renumbered from 0, without their routes to the others."""
     numbers = {index: number for number, index in enumerate(part)}
 
     def renumbered(routes: dict[int, float]) -> dict[int, float]:
-        return {numbers[node]: share for node, share in routes.items()}
+        return {numbers[node]: share for node, share in routes.items() if node in numbers}
 
     return [
         replace(

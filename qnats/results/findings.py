@@ -1,7 +1,8 @@
 """What an analysis found. The public `Result` adds its tables, pictures and files."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 
 _MOST_ROWS = 10_000_000
+_CERTAIN = 1e-6  # a variance so small that the methods' errors would swamp a correlation
 
 
 class UnknownNodeError(QnatsError, KeyError):
@@ -32,6 +34,32 @@ class Covariances:
 
     names: tuple[str, ...]
     matrix: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class KeptPairs:
+    """The correlations of the nodes of a large network that are near each other."""
+
+    correlations: dict[tuple[str, str], Floats]
+    complete: Callable[[Sequence[str] | None], Sequence[Covariances]] | None = None
+    """Finds all covariances among some nodes, or among all. A saved result has lost it."""
+
+    def among(self, names: Sequence[str] | None) -> Sequence[Covariances]:
+        if self.complete is None:
+            raise QnatsError(
+                "only the correlations of nearby nodes were saved. Analyze it again, and to save them all use the "
+                "method covariance with `all_pairs`"
+            )
+        return self.complete(names)
+
+    @cached_property
+    def total_variance(self) -> Floats:
+        return np.asarray(sum(group.matrix.sum(axis=(1, 2)) for group in self.among(None)))
+
+
+def correlation(covariance: Floats, first_variance: Floats, second_variance: Floats) -> Floats:
+    scale = np.sqrt(np.maximum(first_variance * second_variance, 0))
+    return np.clip(ratio(covariance, scale * (np.minimum(first_variance, second_variance) > _CERTAIN), 0.0), -1, 1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +81,7 @@ class Findings(Mapping[str, NodeResult]):
     warnings: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
     """The method's settings and work counts."""
-    stages: dict[str, Stages] = field(default_factory=dict)
+    stages: Mapping[str, Stages] = field(default_factory=dict)
     """What decomposition did at each node."""
     covariances: tuple[Covariances, ...] | None = None
     """For each group of nodes that depend on each other, where the method knows."""
@@ -61,6 +89,7 @@ class Findings(Mapping[str, NodeResult]):
     abandon_routes: tuple[tuple[str, str, float], ...] = ()
     overflow_routes: tuple[tuple[str, str, float], ...] = ()
     census: Census | None = None
+    pairs: KeptPairs | None = None
 
     def __getitem__(self, name: object) -> NodeResult:
         if str(name) not in self.nodes:
@@ -96,20 +125,24 @@ class Findings(Mapping[str, NodeResult]):
     @property
     def total_std(self) -> Floats:
         """The standard deviation of the number in the whole network."""
-        if self.total_variance is None:
+        variance = self.pairs.total_variance if self.pairs else self.total_variance
+        if variance is None:
             raise QnatsError(f"{self.method} treats nodes one at a time. Use covariance, exact or simulate")
-        return np.sqrt(np.maximum(self.total_variance, 0))
+        return np.sqrt(np.maximum(variance, 0))
 
     def correlation(self, first: object, second: object) -> Floats:
         """The correlation between the numbers in two nodes at the same moment; 0 while either is certain."""
-        if self.covariances is None:
+        names, groups = (self[first].name, self[second].name), self.covariances or ()
+        if self.pairs is not None:
+            for key in self.pairs.correlations.keys() & {names, names[::-1]}:
+                return self.pairs.correlations[key].astype(float)
+            groups = tuple(self.pairs.among(names))
+        elif self.covariances is None:
             raise QnatsError(f"this run of {self.method} kept no correlations. Use covariance or exact")
-        names = self[first].name, self[second].name
-        for group in self.covariances:
+        for group in groups:
             if set(names) <= set(group.names):
                 a, b = map(group.names.index, names)
-                scale = np.sqrt(np.maximum(group.matrix[:, a, a] * group.matrix[:, b, b], 0))
-                return np.clip(ratio(group.matrix[:, a, b], np.where(scale > 1e-12, scale, 0), 0.0), -1, 1)
+                return correlation(group.matrix[:, a, b], group.matrix[:, a, a], group.matrix[:, b, b])
         return np.zeros(len(self.times))
 
     def bottlenecks(self) -> list[str]:

@@ -8,10 +8,12 @@ import sys
 import grimp
 import numpy as np
 import pytest
-from helpers import ROOT
+from helpers import ROOT, lone
 
 from qnats.kernels import cache as compiling
 from qnats.kernels import stepping
+from qnats.kernels.fluid import sketch
+from qnats.kernels.packed import pack_network
 
 
 def test_a_damaged_kernel_cache_is_rebuilt_and_compiling_is_announced_once(tmp_path):
@@ -63,3 +65,11 @@ def test_a_change_to_any_kernel_or_what_it_imports_starts_a_new_cache(monkeypatc
                 )
                 assert compiling.source_digest.__wrapped__(file) != before, (module, name)
         monkeypatch.undo()
+
+
+def test_a_bundle_lets_go_of_its_arrays():
+    network = pack_network(stations := lone(arrivals=1).stations)
+    before = sys.getrefcount(network.capacity)
+    assert sketch(stations, network, np.array([0]), np.array([0.0, 1.0])).arrivals[0, 0] == 1
+    after = sys.getrefcount(network.capacity)
+    assert after == before

@@ -44,11 +44,9 @@ def test_doubtful_equations_warn_where_simulation_is_too_dear():
 
 
 def test_decomposition_and_a_short_simulation_say_how_rough_they_are(monkeypatch):
-    nodes = {
-        k: {"service_rate": 2, "arrivals": float(k == 0), "routes": {k + 1: 1} if k < 61 else {}} for k in range(62)
-    }
-    assert "rougher answer" in qnats.analyze(qnats.Network(horizon=2, nodes=nodes)).warnings[0]
-    monkeypatch.setattr("qnats.methods.auto._PATIENT_EVENTS", 1e5)
+    monkeypatch.setattr("qnats.methods.auto.choice._most_work", lambda _: 0)
+    assert "rougher answer" in qnats.analyze(tandem()).warnings[0]
+    monkeypatch.setattr("qnats.methods.auto.driver.PATIENT_EVENTS", 1e5)
     assert "There was time for" in qnats.analyze(lone(arrivals={"rate": 1, "batch": 2})).warnings[0]
 
 
@@ -84,6 +82,7 @@ PULSE = steps([0, 0.5], [40, 0])
         (lone(8, servers="inf", arrivals=PULSE, **served(0.3, 2, distribution="lognormal")), "changes sharply"),
         (lone(8, servers="inf", arrivals={"rate": 10, "scv": 0.2}, **served(0.25)), "neither the arrivals"),
         (lone(50, servers=5, arrivals=4.5, **served(3)), "long queue"),
+        (lone(12, servers=8, arrivals=11, patience={"mean": 2, "scv": 0.2}), "its patience"),
         (tandem(8, SHIFTS | {"service_rate": 1}, {"servers": "inf"}), "from overtime"),
         (lone(6, servers=200, arrivals=190).model_copy(update={"demand_cv": 0.4}), "uncertain demand"),
     ],

@@ -142,11 +142,15 @@ def tree(nodes, graph):
     return graph
 
 
-def test_workers_change_nothing_and_nodes_and_metrics_can_be_dropped():
+@pytest.mark.parametrize("method", ["covariance", "decomposition"])
+def test_workers_change_nothing_and_nodes_and_metrics_can_be_dropped(method):
     graph = tree(127, nx.balanced_tree(2, 6, nx.DiGraph))
-    whole, part = qnats.analyze(graph, workers=1), qnats.analyze(graph, workers=3, nodes=[100], metrics=["mean"])
+    whole, part = (
+        qnats.analyze(graph, method, workers=1),
+        qnats.analyze(graph, method, workers=3, nodes=[100], metrics=["mean"]),
+    )
     assert (whole.method, list(part), part[100].metrics, part.totals) == (
-        "decomposition",
+        method,
         ["100"],
         ("mean",),
         whole.totals,

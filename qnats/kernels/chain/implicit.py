@@ -4,6 +4,7 @@ from qnats.arrays import Floats
 from qnats.kernels.chain.band import PAD, Band
 from qnats.kernels.chain.generator import ARRIVAL, SILENT, Chain
 from qnats.kernels.compile import at, leaf
+from qnats.kernels.linear import eliminate, substitute
 
 
 @leaf
@@ -26,40 +27,17 @@ def factor(chain: Chain, band: Band, scale: float, matrix: Floats) -> None:
             if after >= 0:
                 i, j = after * rows + move.target, n * rows + move.origin
                 matrix[i, reach + j - i] -= scale * move.rate * (band.busy[n] if after < n else 1.0)
-    _eliminate(matrix)
-
-
-@leaf
-def _eliminate(matrix: Floats) -> None:
-    """Gaussian elimination within the band. The diagonal is left inverted."""
-    size, reach = len(matrix), matrix.shape[1] // 2
-    for pivot in range(size):
-        matrix[pivot, reach] = inverse = 1 / matrix[pivot, reach]
-        for below in range(1, min(reach, size - 1 - pivot) + 1):
-            i = at(pivot + below)
-            if matrix[i, at(reach - below)] != 0:
-                matrix[i, at(reach - below)] = ratio = matrix[i, at(reach - below)] * inverse
-                for j in range(1, reach + 1):
-                    matrix[i, at(reach - below + j)] -= ratio * matrix[pivot, at(reach + j)]
+    eliminate(matrix, reach)
 
 
 @leaf
 def solve(matrix: Floats, band: Band, rows: int, given: int, out: int, x: Floats) -> None:
     """Solve the factored system for work[given] into work[out]. `x` is scratch with `reach` zeros at each end."""
-    size, reach = len(matrix), matrix.shape[1] // 2
+    reach = matrix.shape[1] // 2
     for row in range(rows):
         for n in range(band.width):
             x[at(reach + n * rows + row)] = band.work[given, at(PAD + row * band.stride + n)]
-    for i in range(size):
-        total = x[at(reach + i)]
-        for j in range(reach):
-            total -= matrix[i, j] * x[at(i + j)]
-        x[at(reach + i)] = total
-    for i in range(size - 1, -1, -1):
-        total = x[at(reach + i)]
-        for j in range(1, reach + 1):
-            total -= matrix[at(i), at(reach + j)] * x[at(reach + i + j)]
-        x[at(reach + i)] = total * matrix[at(i), reach] if abs(total) > 1e-60 else 0.0
+    substitute(matrix, reach, x)
     for row in range(rows):
         for n in range(band.width):
             band.work[out, at(PAD + row * band.stride + n)] = x[at(reach + n * rows + row)]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from qnats.contract.problem import Problem
+from qnats.contract.problem import Problem, per_problem
 from qnats.queues.station import NO_CAPACITY, Station
 
 _VISITS = 2.5  # to one node of a cycle, by one customer
@@ -20,6 +20,7 @@ class Coupling(NamedTuple):
     """Poisson arrivals leave the nodes of a cycle nearly independent, however often customers go round."""
 
 
+@per_problem
 def tight_coupling(problem: Problem) -> Coupling | None:
     stations, found = problem.stations, None
     for cycle in (component for component in problem.components if len(component) > 1):

@@ -11,7 +11,6 @@ from qnats.kernels.stepping import STABLE
 from qnats.methods.common.backlog import deep_from, solve_backlog
 from qnats.methods.common.solver import solve_alone
 from qnats.methods.common.threads import in_order
-from qnats.queues.source import Source
 from qnats.queues.station import Station
 from qnats.results.findings import Covariances
 from qnats.results.node_result import NodeResult
@@ -25,11 +24,10 @@ def solve_parts(problem: Problem, solve: Callable[[list[int], Progress], tuple[l
     parts, stations = problem.parts, problem.stations
 
     def job(part: list[int]) -> tuple[list[NodeResult], Covariances]:
-        if len(part) > 1 or stations[part[0]].features:
+        if len(part) > 1:
             traces, matrix = solve(part, problem.progress if len(parts) == 1 else no_progress)
         else:
-            with located("nodes", stations[part[0]].name):
-                traces = [_solve_lone(stations[part[0]], problem.times)]
+            traces = [solve_lone(stations[part[0]], problem.times)]
             matrix = traces[0].present.variance[:, None, None]
         kept = [problem.keep(index, trace) for index, trace in zip(part, traces, strict=True)]
         return kept, Covariances(tuple(stations[index].name for index in part), matrix)
@@ -43,9 +41,11 @@ def solve_parts(problem: Problem, solve: Callable[[list[int], Progress], tuple[l
     return Solution([nodes[index] for index in range(len(stations))], covariances=groups)
 
 
-def _solve_lone(station: Station, times: Floats) -> NodeTrace:
-    first = deep_from(station, times)
-    return (solve_backlog(station, times, first) if first else None) or solve_alone(station, times)
+def solve_lone(station: Station, times: Floats) -> NodeTrace:
+    """A plain node that no route touches, exactly."""
+    with located("nodes", station.name):
+        first = deep_from(station, times)
+        return (solve_backlog(station, times, first) if first else None) or solve_alone(station, times)
 
 
 def likely_levels(problem: Problem, part: list[int]) -> Floats:
@@ -55,22 +55,28 @@ def likely_levels(problem: Problem, part: list[int]) -> Floats:
     return np.asarray(np.minimum(level + 6 * np.sqrt(level) + 30, places))
 
 
-def explicit_steps(problem: Problem, part: list[int], combine: Callable[..., Floats], most: float = np.inf) -> float:
-    """About how many explicit steps it takes, where `combine` makes the system's fastest rate from its nodes'.
-
-    No node holds over `most` customers.
-    """
+def fastest_rates(problem: Problem, part: list[int], most: float = np.inf) -> Floats:
+    """[node, interval of the fluid sketch]: about the highest rate of going up or down. None holds over `most`."""
     fluid, levels = problem.fluid, np.minimum(likely_levels(problem, part), most)[:, None]
     busy = np.minimum(levels, fluid.servers[part])
-    rates = fluid.arrivals[part] + busy * fluid.service_rate[part] + (levels - busy) * fluid.abandonment_rate[part]
-    middles = (fluid.times[1:] + fluid.times[:-1]) / 2
-    rates += [_phase_rate(problem.stations[node].source, middles) for node in part]
-    return float(combine(rates, axis=0) @ np.diff(fluid.times) / STABLE + len(problem.times))
+    return np.asarray(
+        fluid.arrivals[part] + busy * fluid.service_rate[part] + (levels - busy) * fluid.abandonment_rate[part]
+    )
 
 
-def _phase_rate(source: Source, times: Floats) -> Floats:
-    rates = np.zeros((source.phases, len(times)))
-    if source.phases > 1:
-        values = np.array([curve(times) for curve in source.curves])
-        np.add.at(rates, source.moves[:, 0], source.weights[:, None] * values[source.moves[:, 3]])
-    return np.asarray(rates.max(axis=0))
+def phase_rates(problem: Problem, part: list[int]) -> Floats:
+    """The same for the moves of each node's source, if it has phases."""
+    middles = (problem.fluid.times[1:] + problem.fluid.times[:-1]) / 2
+    rates = np.zeros((len(part), len(middles)))
+    for row, source in zip(rates, (problem.stations[node].source for node in part), strict=True):
+        if source.phases > 1:
+            weights = np.zeros((source.phases, len(source.curves)))
+            np.add.at(weights, (source.moves[:, 0], source.moves[:, 3]), source.weights)
+            row[:] = (weights @ [curve(middles) for curve in source.curves]).max(axis=0)
+    return rates
+
+
+def explicit_steps(problem: Problem, part: list[int], most: float = np.inf) -> float:
+    """About how many explicit steps the joint chain takes."""
+    rates = fastest_rates(problem, part, most) + phase_rates(problem, part)
+    return float(rates.sum(axis=0) @ np.diff(problem.fluid.times) / STABLE + len(problem.times))

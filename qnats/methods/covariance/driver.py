@@ -1,7 +1,7 @@
 """The covariance method as a plugin part, with the estimate of its work."""
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Annotated, Any, ClassVar
 
 import networkx as nx
@@ -10,32 +10,28 @@ from pydantic import Field
 
 from qnats.arrays import Floats
 from qnats.contract.parts import Method, PhaseFitter
-from qnats.contract.problem import Problem, Solution
+from qnats.contract.problem import Problem, Solution, per_problem
 from qnats.contract.registry import build_part
 from qnats.contract.support import check_support
 from qnats.errors import TooLargeError, located
-from qnats.kernels.stepping import STABLE, STAGES
 from qnats.methods.common.coupling import coupling_warnings
-from qnats.methods.common.joint import Progress, explicit_steps, likely_levels, solve_parts
-from qnats.methods.common.threads import in_order
 from qnats.methods.covariance.assembly import spill_graph
-from qnats.methods.covariance.branches import MOST_PHASES
-from qnats.methods.covariance.layout import MOST_RAMPS
-from qnats.methods.covariance.mixture import mixed, mixed_covariances
-from qnats.methods.covariance.system import System
+from qnats.methods.covariance.patch import Patch
+from qnats.methods.covariance.planning import WHOLE_UP_TO, plan_patches
 from qnats.methods.covariance.trust import doubt
-from qnats.methods.covariance.variants import Fits, days, variants
-from qnats.queues.graph import subnetwork
-from qnats.queues.station import FEATURES, Station
-from qnats.results.trace import NodeTrace
+from qnats.methods.covariance.variants import Fits
+from qnats.methods.covariance.walk import Plan, Walk
+from qnats.queues.graph import separate_parts
+from qnats.queues.station import FEATURES
+from qnats.results.findings import Covariances, KeptPairs
+from qnats.results.node_result import NodeResult
 
-MAX_NODES = 400  # in one connected part
-MAX_WORK = 1e12
+MOST_WHOLE = 400  # connected nodes of which all pairs can be kept
+MAX_WORK = 1e12  # for one patch
 
 NOTABLE_MISFIT = 0.06
 
 _NOTABLE_CLAMP = 0.1
-_QUICK = 1.5e9  # work of about a second, within which more conditioning is free
 
 
 class Covariance(Method):
@@ -44,6 +40,7 @@ class Covariance(Method):
     name: ClassVar[str] = "covariance"
     supports: ClassVar[Collection[str]] = (
         "service_distribution",
+        "patience_distribution",
         "shift_end",
         "balk",
         "on_abandon",
@@ -53,6 +50,8 @@ class Covariance(Method):
 
     environments: Annotated[int, Field(ge=1, le=64)] | None = None
     """The most joint phases of bursty sources to condition on. By default from 1 to 8, as time allows."""
+    all_pairs: bool = False
+    """Keep every two nodes' covariances beyond 60 connected nodes too, up to 400, at a quadratic cost."""
     phase_fitter: Any = "branches"
     """What fits phases to a service time that is not exponential: its name, class or instance."""
     phase_fitter_options: dict[str, Any] = Field(default_factory=dict)
@@ -62,104 +61,97 @@ class Covariance(Method):
         with located("phase_fitter"):
             return Fits(build_part(PhaseFitter, self.phase_fitter, self.phase_fitter_options))
 
+    def _plan(self, problem: Problem) -> Plan:
+        return _plan(problem, self.environments, self.all_pairs)
+
     def validate_for(self, problem: Problem) -> None:
         self._fits()
         _check_loops(problem)
-        if (nodes := max(map(len, problem.parts))) > MAX_NODES:
-            raise TooLargeError(f"covariance takes up to {MAX_NODES} connected nodes, not {nodes:,}. Use decomposition")
-        if (work := estimated_work(problem)) > MAX_WORK:
+        if self.all_pairs:
+            _check_whole(problem.parts, "Leave out `all_pairs`")
+        if (work := max(patch.work for patches in self._plan(problem) for patch in patches)) > MAX_WORK:
             raise TooLargeError(
-                f"covariance would take about {work:.2g} operations, past its limit of {MAX_WORK:g}, since its steps "
-                "follow the fastest node. Use decomposition"
+                f"covariance would take about {work:.2g} operations, past its limit of {MAX_WORK:g}. Use decomposition"
             )
 
     def run(self, problem: Problem) -> Solution:
         check_support(self, problem)
         _check_loops(problem)
-        conditioned, clamped, fits = set[int](), np.zeros(len(problem.stations)), self._fits()
-
-        def solve(part: list[int], progress: Progress) -> tuple[list[NodeTrace], Floats]:
-            environments, steps = self.environments or _environments(problem, part), _steps(problem, part)
-            weights, runs = zip(
-                *variants(subnetwork(problem.stations, part), fits, problem.fluid.level[part].max()), strict=True
-            )
-
-            def run(number: int) -> tuple[list[NodeTrace], Floats]:
-                system = System(runs[number], problem.times, environments)
-                most_steps = 100 * steps * max(len(each.stages) for each in runs[number])
-                answer = system.solve(
-                    lambda done: progress((number + done) / len(runs)), most_steps, problem.wait_targets
-                )
-                conditioned.update(part[node] for node in system.sources.conditioned)
-                clamped[part] = np.maximum(clamped[part], system.clamped)
-                return answer
-
-            traces, matrices = zip(*in_order(run, range(len(runs)), min(problem.workers, len(runs))), strict=True)
-            if len(runs) == 1:
-                return traces[0], matrices[0]
-            shares = np.array(weights)
-            return [mixed(each, shares) for each in zip(*traces, strict=True)], mixed_covariances(
-                matrices, traces, shares
-            )
-
-        solution, names = solve_parts(problem, solve), list(problem.network.nodes)
-        warning = (
-            f"At some moment {clamped.max():.0%} of the arrivals at {names[clamped.argmax()]!r} had to be moved to "
-            "keep their rate within bounds, so the result is rougher than usual. Try `qnats check`"
-        )
-        details: dict[str, Any] = {
-            "conditioned_on": [names[node] for node in sorted(conditioned)],
-            "clamped": float(clamped.max()),
+        fits, plan, kept = self._fits(), self._plan(problem), dict[int, NodeResult]()
+        groups = _dependent(problem, problem.parts)
+        is_whole = max(map(len, groups)) <= (MOST_WHOLE if self.all_pairs else WHOLE_UP_TO)
+        picks = np.arange(len(problem.times)) if is_whole else problem.picks
+        walk = Walk(problem, plan, fits, picks, lambda node, trace: kept.update({node: problem.keep(node, trace)}))
+        walk.run()
+        nodes, names = [kept[node] for node in range(len(kept))], list(problem.network.nodes)
+        details = _details([patch for patches in plan for patch in patches], names) | {
+            "clamped": float(walk.clamped.max())
         }
         if reports := {each.name: fits.report(each) for each in problem.stations if each.work}:
             details["fits"] = reports
-        if cause := doubt(problem, solution.nodes, reports):
+        if cause := doubt(problem, nodes, reports):
             details["doubt"] = cause
         rough = "10% or more, and service levels by 0.1" if problem.features else "5%"
         doubted = f"As {cause}, means and standard deviations may be off by {rough}. Use simulate, or `qnats check`"
-        return replace(
-            solution,
-            details=details,
-            warnings=[
-                *(coupling_warnings(problem) or [doubted] * bool(cause)),
-                *_fit_warnings(reports),
-                *[warning] * bool(clamped.max() > _NOTABLE_CLAMP),
-            ],
+        warnings = [
+            *(coupling_warnings(problem) or [doubted] * bool(cause)),
+            *_fit_warnings(reports),
+            *_clamp_warnings(walk.clamped, names),
+        ]
+        if is_whole:
+            return Solution(nodes, warnings, details, covariances=[walk.matrix(group) for group in groups])
+        return Solution(
+            nodes, warnings, details, pairs=KeptPairs(walk.correlations(), partial(self._complete, problem))
         )
+
+    def _complete(self, problem: Problem, names: Sequence[str] | None) -> list[Covariances]:
+        """All pairs among these nodes, or all nodes, from a run of them and of those upstream."""
+        nodes = set(range(len(problem.stations)) if names is None else map(problem.network.index, names))
+        nodes = nodes if names is None else nodes.union(*(nx.ancestors(problem.graph, node) for node in nodes))
+        parts = separate_parts(problem.graph.subgraph(nodes))
+        _check_whole(_dependent(problem, parts), "Use simulate for `total_std`, or ask for nodes that are nearer")
+        plan = [plan_patches(problem, part, self.environments, True) for part in parts]
+        walk = Walk(problem.without_progress(), plan, self._fits(), problem.picks, lambda *_: None)
+        walk.run()
+        return [walk.matrix(group) for group in _dependent(problem, parts)]
+
+
+@per_problem
+def _plan(problem: Problem, environments: int | None, is_whole: bool) -> Plan:
+    return [plan_patches(problem, part, environments, is_whole) for part in problem.parts]
 
 
 def estimated_work(problem: Problem) -> float:
     """Roughly the arithmetic operations, or nanoseconds, that the method needs without conditioning."""
-    return sum(_work(problem, part) for part in problem.parts if len(part) > 1 or problem.stations[part[0]].features)
+    return sum(patch.work for patches in _plan(problem, None, False) for patch in patches)
 
 
-def _environments(problem: Problem, part: list[int]) -> int:
-    """As many as cost little; and two even at a cost, where a few sources drive the whole network."""
-    sources = sum(not problem.stations[node].source.is_silent for node in part)
-    return int(np.clip(_QUICK / _work(problem, part), 2 if sources <= 4 else 1, 8))
+def _dependent(problem: Problem, parts: list[list[int]]) -> list[list[int]]:
+    """A day's demand moves even nodes that no route joins."""
+    return [sorted(node for part in parts for node in part)] if "demand_cv" in problem.features else parts
 
 
-def _stages(station: Station) -> float:
-    """Roughly, without fitting them."""
-    return 1 if station.work is None else float(np.clip(1 / max(station.work.scv, 1e-3), 6, MOST_PHASES))
+def _details(patches: Sequence[Patch], names: Sequence[str]) -> dict[str, Any]:
+    conditioned = sorted({patch.nodes[place] for patch in patches for place in patch.conditioned})
+    return {
+        "conditioned_on": [names[node] for node in conditioned],
+        "patches": len(patches),
+        "stiff_patches": sum(patch.is_stiff for patch in patches),
+    }
 
 
-def _steps(problem: Problem, part: list[int]) -> float:
-    fluid, staged = problem.fluid, [node for node in part if problem.stations[node].work]
-    ageing = [_stages(problem.stations[node]) * fluid.service_rate[node] @ np.diff(fluid.times) for node in staged]
-    return explicit_steps(problem, part, np.max) + max(ageing, default=0) / STABLE
+def _check_whole(parts: list[list[int]], remedy: str) -> None:
+    if (nodes := max(map(len, parts))) > MOST_WHOLE:
+        raise TooLargeError(f"all pairs of {nodes:,} nodes are too many to keep; the limit is {MOST_WHOLE}. {remedy}")
 
 
-def _work(problem: Problem, part: list[int]) -> float:
-    stations, levels = [problem.stations[node] for node in part], problem.fluid.level[part].max(axis=1)
-    widths = np.minimum(likely_levels(problem, part), 60 + 14 * np.sqrt(levels))
-    cells = widths @ [each.source.phases * (1 + _stages(each)) / 2 for each in stations]
-    runs = len(days(max(each.demand_cv for each in stations), levels.max())) * (
-        1 + (max(map(_stages, stations)) == MOST_PHASES)
-    )
-    return float(
-        runs * STAGES * _steps(problem, part) * (3000 * len(part) + 12 * cells + 3 * (MOST_RAMPS * len(part)) ** 2)
-    )
+def _clamp_warnings(clamped: Floats, names: Sequence[str]) -> Iterator[str]:
+    if clamped.max() > _NOTABLE_CLAMP:
+        name = names[int(clamped.argmax())]
+        yield (
+            f"At some moment {clamped.max():.0%} of the arrivals at {name!r} had to be moved to "
+            "keep their rate within bounds, so the result is rougher than usual. Try `qnats check`"
+        )
 
 
 def _check_loops(problem: Problem) -> None:

@@ -3,6 +3,8 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,32 +15,24 @@ from qnats.methods.covariance.layout import MOST_PHASE_FEATURES, SWITCH
 from qnats.queues.source import Source, long_run_counts
 from qnats.queues.station import Station
 
-_BURSTY = 1.2  # variance over mean, above which conditioning pays
+
+class Profile(NamedTuple):
+    """A source at its busiest."""
+
+    rate: float
+    dispersion: float
+    features: Floats  # [phase, feature]
 
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    conditioned: tuple[int, ...]
     shares: Floats  # of the environments at t = 0
     switches: Records
     features: list[Floats]  # for each node, [phase, feature]; one phase and no feature if it is conditioned on
 
 
-def plan_sources(stations: Sequence[Station], network: PackedNetwork, times: Floats, most_environments: int) -> Sources:
-    profiles = {
-        node: _profile(station.source, times) for node, station in enumerate(stations) if station.source.phases > 1
-    }
-    bursty = [
-        node
-        for node, (_, dispersion, _) in profiles.items()
-        if dispersion > _BURSTY and stations[node].routes and not spills(stations[node])
-    ]
-    conditioned: list[int] = []
-    orders: list[int] = []
-    for node in sorted(bursty, key=lambda node: profiles[node][0] * (1 - profiles[node][1])):
-        if np.prod(orders) * stations[node].source.phases <= most_environments:
-            conditioned.append(node)
-            orders.append(stations[node].source.phases)
+def plan_sources(stations: Sequence[Station], network: PackedNetwork, conditioned: Sequence[int]) -> Sources:
+    orders = [stations[node].source.phases for node in conditioned]
     environments = {phases: index for index, phases in enumerate(itertools.product(*map(range, orders)))}
     switches = []
     for (phases, index), (place, node) in itertools.product(environments.items(), enumerate(conditioned)):
@@ -50,7 +44,6 @@ def plan_sources(stations: Sequence[Station], network: PackedNetwork, times: Flo
                     (index, after, arrives, network.curves[node] + FIRST_SOURCE_CURVE + curve, node, weight)
                 )
     return Sources(
-        tuple(conditioned),
         np.array(
             [
                 np.prod([stations[n].source.initial[p] for n, p in zip(conditioned, each, strict=True)])
@@ -59,8 +52,8 @@ def plan_sources(stations: Sequence[Station], network: PackedNetwork, times: Flo
         ),
         np.array(switches, SWITCH),
         [
-            profiles[node][2] if node in profiles and node not in conditioned else np.zeros((1, 0))
-            for node in range(len(stations))
+            np.zeros((1, 0)) if node in conditioned else profile(each.source).features
+            for node, each in enumerate(stations)
         ],
     )
 
@@ -69,10 +62,22 @@ def spills(station: Station) -> bool:
     return bool(station.on_abandon or station.on_full)
 
 
-def _profile(source: Source, times: Floats) -> tuple[float, float, Floats]:
-    """A source's rate and dispersion at its busiest, and features of its phase."""
-    rate, dispersion, excess = long_run_counts(*source.matrices(times[np.argmax(source.settled_rate(times))]))
+def profile(source: Source) -> Profile:
+    if source.phases == 1:
+        return Profile(0.0, 1.0, np.zeros((1, 0)))
+    if source.rate is not None:  # one curve scales all its moves, so thousands of nodes may share the answer
+        rate, dispersion, excess = _unit_counts(source.phases, *(each.tobytes() for each in source.unit_matrices()))
+        rate *= source.curves[0].peak
+    else:
+        knots = np.unique(np.concatenate([curve.knots for curve in source.curves]))
+        times = np.union1d(knots, np.linspace(0, knots[-1], 200))
+        rate, dispersion, excess = long_run_counts(*source.matrices(times[np.argmax(source.settled_rate(times))]))
+        if source.phases <= MOST_PHASE_FEATURES + 1:
+            return Profile(rate, dispersion, np.eye(source.phases)[:, 1:])
     # Downstream nodes feel a phase through the arrivals that it promises, so that one feature does most of the work.
-    if source.rate is None and source.phases <= MOST_PHASE_FEATURES + 1:
-        return rate, dispersion, np.eye(source.phases)[:, 1:]
-    return rate, dispersion, (excess / max(np.ptp(excess), 1e-9))[:, None]
+    return Profile(rate, dispersion, (excess / max(np.ptp(excess), 1e-9))[:, None])
+
+
+@lru_cache(maxsize=256)
+def _unit_counts(phases: int, *matrices: bytes) -> tuple[float, float, Floats]:
+    return long_run_counts(*(np.frombuffer(each).reshape(phases, phases) for each in matrices))

@@ -7,76 +7,85 @@ from qnats.arrays import Floats, Record
 from qnats.kernels.compile import at, leaf
 from qnats.kernels.counts import ABANDONED, ARRIVED, BUSY_TIME, COUNTS, LOST, PRESENT_TIME, SERVED
 from qnats.kernels.packed import PackedNetwork
-from qnats.methods.covariance.layout import AFTER_SERVICE, General, Layout, Scratch
+from qnats.methods.covariance.layout import AFTER_SERVICE, NOWHERE, General, Layout, Scratch
 from qnats.methods.covariance.levels import first_cell, move_rate, moves_from, ramp_levels
 
 
 @leaf
 def routed_rate(layout: Layout, scratch: Scratch, y: Floats, environment: int, index: int) -> float:
     """Return λ_i = Σ_k r_ki out_k, and fill `flux` with Σ_k r_ki v_kᵀ C_k·."""
-    total, flux, rate = layout.size, scratch.flux, 0.0
-    matrix = layout.matrix_start + environment * total * total
-    for column in range(total):
+    node, flux, matrix = layout.nodes[index], scratch.flux, layout.matrix_start + environment * layout.matrix_size
+    rate = here = overall = 0.0
+    for column in range(node.columns + node.features):
         flux[column] = 0.0
-    for inlet in layout.inlets[layout.first_inlet[index] : layout.first_inlet[index + 1]]:
+    for number in range(node.first_inlet, node.end_inlet):
+        inlet = layout.inlets[at(number)]
         feeder = layout.nodes[inlet.node]
-        rate += inlet.share * scratch.projections[environment, inlet.node].outflow[inlet.outlet]
-        for k in range(feeder.feature, feeder.feature + feeder.features):
-            weight, origin = inlet.share * scratch.features[environment, k].slope[inlet.outlet], matrix + k * total
-            for column in range(total):
-                flux[column] += weight * y[at(origin + column)]
+        flow = inlet.share * scratch.projections[environment, inlet.node].outflow[inlet.outlet]
+        if inlet.is_recorded:
+            here, overall = here + flow, overall + inlet.share * feeder.outflow
+        else:
+            rate += flow
+        for k in range(feeder.features):
+            weight = inlet.share * scratch.features[environment, at(feeder.feature + k)].slope[inlet.outlet]
+            for each in range(inlet.first_run, inlet.end_run):
+                run = layout.runs[at(each)]
+                origin, target = matrix + feeder.block + k * feeder.columns + run.origin, run.target
+                for column in range(run.length):
+                    flux[at(target + column)] += weight * y[at(origin + column)]
+    if node.inflow != NOWHERE:
+        given = scratch.values[node.inflow]
+        rate += given + (here - overall) * (given / overall if overall > given else 1.0)
     return rate
 
 
 @leaf
 def covariance_rows(layout: Layout, scratch: Scratch, y: Floats, environment: int, index: int, rate: float) -> None:
-    """Fill the node's rows of X: X_ij = A_i C_ij + b_i flux_j + r_ji (b_i g_j + M_i C_ij H_j)."""
-    total, local = layout.size, scratch.local
-    first, size = layout.nodes[index].feature, layout.nodes[index].features
-    rows = y[layout.matrix_start + (environment * total + first) * total :]
-    own, features, half = (
-        scratch.projections[environment, index],
-        scratch.features[environment],
-        scratch.half[environment],
-    )
+    """Fill the node's block of X: X_ij = A_i C_ij + b_i flux_j + r_ji (b_i g_j + M_i C_ij H_j)."""
+    node, local, flux = layout.nodes[index], scratch.local, scratch.flux
+    first, size, columns, block = node.feature, node.features, node.columns, node.block
+    rows, own = layout.matrix_start + environment * layout.matrix_size + block, scratch.projections[environment, index]
+    features, half = scratch.features[environment], scratch.half[environment]
     for j in range(size):
         for k in range(size):
             local.drift[j, k] = own.drift[j, k] + rate * own.arrival_map[j, k]
-        gain = features[first + j].arrival_gain
-        for column in range(total):
-            half[at(first + j), column] = gain * scratch.flux[column]
-    _add_product(local.drift, size, rows, half[first:], 1.0)
-    for inlet in layout.inlets[layout.first_inlet[index] : layout.first_inlet[index + 1]]:
+        gain = features[at(first + j)].arrival_gain
+        for column in range(columns):
+            half[at(block + j * columns + column)] = gain * flux[column]
+    _add_product(local.drift, node, y, rows, half, 1.0)
+    for number in range(node.first_inlet, node.end_inlet):
         # A customer who leaves the feeder and arrives here changes both nodes at once.
-        feeder, share, outlet = inlet.node, inlet.share, inlet.outlet
-        start, count = layout.nodes[feeder].feature, layout.nodes[feeder].features
-        departure_map = scratch.projections[environment, feeder].departure_map
-        for j in range(size):
+        inlet = layout.inlets[at(number)]
+        share, outlet, column = inlet.share, inlet.outlet, inlet.column
+        start, count = layout.nodes[inlet.node].feature, layout.nodes[inlet.node].features
+        departure_map = scratch.projections[environment, inlet.node].departure_map
+        for j in range(node.ramps):  # an arrival moves no other feature
             for k in range(count):
                 value = 0.0
                 for i in range(size):
-                    value += own.arrival_map[j, i] * rows[at(i * total + start + k)]
+                    value += own.arrival_map[j, i] * y[at(rows + i * columns + column + k)]
                 local.mapped[k] = value
-            gain = scratch.shares[environment] * features[first + j].arrival_gain
+            gain = scratch.shares[environment] * features[at(first + j)].arrival_gain
             for k in range(count):
                 value = gain * features[at(start + k)].bias[outlet]
                 for i in range(count if outlet == AFTER_SERVICE else 0):
                     value += local.mapped[i] * departure_map[i, k]
-                half[at(first + j), at(start + k)] += share * value
+                half[at(block + j * columns + column + k)] += share * value
 
 
 @leaf
-def _add_product(small: Floats, size: int, rows: Floats, out: Floats, weight: float) -> None:
-    """out[:size] += weight × small × (the first `size` rows of C in `rows`), four terms to a pass."""
-    total, last = out.shape[1], size - 1
+def _add_product(small: Floats, node: Record, y: Floats, rows: int, half: Floats, weight: float) -> None:
+    """Add weight × small × (the node's block of C, from y[rows] on) to its block of X, four terms to a pass."""
+    size, total, last = node.features, node.columns, node.features - 1
     for j in range(size):
         for k in range(0, size, 4):
             a, b = weight * small[j, k], weight * small[j, k + 1] if k + 1 < size else 0.0
             c = weight * small[j, k + 2] if k + 2 < size else 0.0
             d = weight * small[j, k + 3] if k + 3 < size else 0.0
-            p, q, r, s = k * total, min(k + 1, last) * total, min(k + 2, last) * total, min(k + 3, last) * total
+            p, q, out = rows + k * total, rows + min(k + 1, last) * total, node.block + j * total
+            r, s = rows + min(k + 2, last) * total, rows + min(k + 3, last) * total
             for i in range(total):
-                out[j, i] += a * rows[at(p + i)] + b * rows[at(q + i)] + c * rows[at(r + i)] + d * rows[at(s + i)]
+                half[at(out + i)] += a * y[at(p + i)] + b * y[at(q + i)] + c * y[at(r + i)] + d * y[at(s + i)]
 
 
 @leaf
@@ -101,11 +110,14 @@ def routed_flow(
     for j in range(node.features):
         slope = 0.0
         for k in range(node.features):
-            slope += inverse[j, k] * scratch.flux[node.feature + k]
+            slope += inverse[j, k] * scratch.flux[at(node.columns + k)]
         slopes[j] = slope / max(share, 1e-30)
         base -= slopes[j] * scratch.features[environment, node.feature + j].average
-    for inlet in layout.inlets[layout.first_inlet[index] : layout.first_inlet[index + 1]]:
+    for number in range(node.first_inlet, node.end_inlet):
+        inlet = layout.inlets[at(number)]
         most += inlet.share * layout.nodes[inlet.node].peak[inlet.outlet]
+    if node.inflow != NOWHERE:
+        most = max(most, 2 * rate)
     start_cell = node.cell + environment * node.rows * width
     for row in range(node.rows):
         (phase, stage), cell, level = divmod(row, node.stages), start_cell + row * width, base
@@ -134,7 +146,7 @@ def routed_flow(
             level += slopes[ramp]
     scale = rate * max(share, 0.0) / total if total > 0 else 0.0
     if total > 0.01 * share * most:  # a trickle says nothing
-        node.clamped = max(node.clamped, share * abs(scale - 1))
+        node.clamping = max(node.clamping, share * abs(scale - 1))
     for i in range(node.rows * width):
         flow[at(start_cell + i)] *= scale
     if general is not None and node.is_general:
@@ -233,7 +245,7 @@ def switch(
     layout: Layout, scratch: Scratch, general: General | None, y: Floats, out: Floats, h: float, move: Record
 ) -> float:
     """One move of the environment: the law of total covariance, after the arrival that the move may bring."""
-    total, left, entered, rate = layout.size, move.left, move.entered, move.weight * scratch.values[move.curve]
+    left, entered, rate = move.left, move.entered, move.weight * scratch.values[move.curve]
     for index in range(len(layout.nodes)):
         if index == move.node or left != entered:
             cell, cells = layout.nodes[index].cell, layout.nodes[index].rows * layout.nodes[index].width
@@ -251,40 +263,48 @@ def switch(
                 rate,
                 h,
             )
-    first, size = layout.nodes[move.node].feature, layout.nodes[move.node].features
-    origin, target = layout.matrix_start + left * total * total, layout.matrix_start + entered * total * total
+    fed, gap, columns = layout.nodes[move.node], scratch.gap, scratch.flux
+    origin, target = layout.matrix_start + left * layout.matrix_size, layout.matrix_start + entered * layout.matrix_size
     if move.arrives:
         arrival_map = scratch.projections[left, move.node].arrival_map
-        _add_product(arrival_map, size, y[origin + first * total :], scratch.half[entered, first:], rate)
+        _add_product(arrival_map, fed, y, origin + fed.block, scratch.half[entered], rate)
     if left != entered:
-        gap = scratch.gap
-        for k in range(total):
+        for k in range(len(gap)):
             gap[k] = scratch.features[left, k].average - scratch.features[entered, k].average
-        for k in range(first, first + size * move.arrives):
+        for k in range(fed.feature, fed.feature + fed.features * move.arrives):
             gap[k] += scratch.features[left, k].arrival_gain
-        for j in range(total):
-            weight = h * rate * scratch.shares[left] * gap[j]
-            for k in range(total):
-                out[at(target + j * total + k)] += h * rate * y[at(origin + j * total + k)] + weight * gap[k]
-        for k in range(total * total):
+        for index in range(len(layout.nodes)):
+            node = layout.nodes[index]
+            for k in range(node.columns):
+                columns[k] = gap[at(layout.column_features[at(node.first_column + k)])]
+            for j in range(node.features):
+                weight = h * rate * scratch.shares[left] * gap[node.feature + j]
+                row = target + node.block + j * node.columns
+                for k in range(node.columns):
+                    out[at(row + k)] += weight * columns[k]
+        for k in range(layout.matrix_size):
+            out[at(target + k)] += h * rate * y[at(origin + k)]
+        for k in range(layout.matrix_size):
             out[at(origin + k)] -= h * rate * y[at(origin + k)]
     return float(rate)
 
 
 @leaf
 def add_symmetric(layout: Layout, half: Floats, out: Floats, h: float, environment: int) -> None:
-    """C′ = X + Xᵀ between different nodes. A node's own block stays zero."""
-    total = layout.size
-    matrix = layout.matrix_start + environment * total * total
-    for node in layout.nodes:
-        first, end = node.feature, node.feature + node.features
-        for k in range(first):
-            for j in range(first, end):
-                i = at(matrix + k * total + j)
-                out[i] = out[at(matrix + j * total + k)] = out[i] + h * (half[at(j), k] + half[k, at(j)])
-        for j in range(first, end):
-            for k in range(first, end):
-                out[at(matrix + j * total + k)] = 0.0
+    """C′ = X + Xᵀ."""
+    matrix = layout.matrix_start + environment * layout.matrix_size
+    for index in range(len(layout.nodes)):
+        node = layout.nodes[index]
+        for number in range(node.first_pair, node.end_pair):
+            pair = layout.pairs[at(number)]
+            other = layout.nodes[at(pair.other)]
+            here, there, stride = node.block + pair.column, other.block + pair.mirror, other.columns
+            for j in range(node.features if pair.other < index else 0):
+                row = here + j * node.columns
+                for k in range(other.features):
+                    i, mirrored = row + k, there + k * stride + j
+                    total = out[at(matrix + i)] + h * (half[at(i)] + half[at(mirrored)])
+                    out[at(matrix + i)] = out[at(matrix + mirrored)] = total
 
 
 @leaf

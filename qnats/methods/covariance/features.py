@@ -3,7 +3,7 @@
 import numpy as np
 
 from qnats.arrays import Floats
-from qnats.methods.covariance.layout import MOST_RAMPS, RIDGE
+from qnats.methods.covariance.layout import MOST_RAMPS
 
 _QUANTILES = (0.5, 0.85, 0.15, 0.97)
 
@@ -36,7 +36,13 @@ def ramps(knots: Floats, levels: Floats) -> Floats:
 
 
 def regression(
-    old: Floats, new: Floats, phase_features: Floats, probabilities: Floats, levels: Floats, moved_to: Floats
+    old: Floats,
+    new: Floats,
+    phase_features: Floats,
+    probabilities: Floats,
+    levels: Floats,
+    moved_to: Floats,
+    ridge: float,
 ) -> Floats:
     """[environment, new feature, old feature]: each new feature as the best combination of the old ones.
 
@@ -55,6 +61,6 @@ def regression(
     # The ridge pulls towards interpolation rather than towards zero, so that unchanged ramps lose nothing.
     prior = np.zeros((after.shape[1], size))
     prior[:, : before.shape[1]] = np.diff(ramps(new, old - np.interp(old, levels, levels - moved_to)), axis=0).T
-    fitted = np.linalg.solve(gram[:, :size, :size] + RIDGE * np.eye(size), gram[:, :size, size:] + RIDGE * prior.T)
+    fitted = np.linalg.solve(gram[:, :size, :size] + ridge * np.eye(size), gram[:, :size, size:] + ridge * prior.T)
     kept = np.broadcast_to(np.eye(size)[size - extras :], (environments, extras, size))
     return np.concatenate([fitted.transpose(0, 2, 1), kept], axis=1)

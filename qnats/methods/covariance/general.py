@@ -53,17 +53,31 @@ def staged_moves(
         general.stages[node.first_stage : node.first_stage + node.stages],
         general.steps[node.first_step : node.end_step],
     )
-    width, accepted, busy, done, waiting, balking = node.width, general.accepted[node.cell :], 0.0, 0.0, 0.0, 0.0
+    width, accepted, queue = node.width, general.accepted[node.cell :], general.waiting[node.cell :]
+    busy = done = number = waiting = balking = 0.0
     for phase in range(node.phases):
         cell = first_cell(node, environment, phase)
         rate = serve(
-            stages, steps, node, y, out, h, cell, width, min(width, 1), leaving, general.present, general.hazard
+            stages,
+            steps,
+            node,
+            y,
+            out,
+            h,
+            cell,
+            width,
+            min(width, 1),
+            leaving,
+            general.present,
+            general.hazard,
+            queue,
+            general.spare,
         )
-        admit(stages, node, general.entering, accepted, out, h, cell)
+        admit(stages, node, general.entering, accepted, out, h, cell, general.spare)
         fastest = max(fastest, rate)
         for n in range(width):
             level, p = float(node.lowest + n), general.present[at(cell + n)]
-            busy, waiting = busy + p * min(level, node.servers), waiting + p * max(level - node.servers, 0.0)
+            busy, number, waiting = busy + p * min(level, node.servers), number + p * level, waiting + p * queue[n]
             done += p * min(level, node.servers) * general.hazard[at(cell + n)]
         for row in range(node.stages):
             for n in range(min(width, capacity - node.lowest)):
@@ -71,7 +85,7 @@ def staged_moves(
     counts = layout.counts_start + index * COUNTS
     out[counts + SERVED] += h * node.mu * done
     out[counts + ABANDONED] += h * (node.theta * waiting + balking)
-    out[counts + PRESENT_TIME] += h * (busy + waiting)
+    out[counts + PRESENT_TIME] += h * number
     out[counts + BUSY_TIME] += h * busy
     return fastest
 
@@ -96,7 +110,7 @@ def spill(
                 for row in range(node.stages):
                     arriving += scratch.flow[cell + row * width + n]
                 highest = max(highest, arriving / p)
-                quitting = weight * node.theta * max(level - node.servers, 0.0) * p
+                quitting = weight * node.theta * general.waiting[node.cell + n] * p
                 refused = weight * arriving * (1 - general.accepted[node.cell + n])
                 for outlet in range(AFTER_ABANDONING, WHEN_FULL + 1):
                     rate = (refused if (level == capacity) == (outlet == WHEN_FULL) else 0.0) + quitting * (
@@ -110,10 +124,10 @@ def spill(
                             local.spilled[outlet, size - 1] += rate * min(level, node.servers) * general.work[cell + n]
                 if n + 1 < width:
                     local.fallen[ramp] += (
-                        weight * node.theta * max(level + 1 - node.servers, 0.0) * general.present[cell + n + 1] * scale
+                        weight * node.theta * general.waiting[node.cell + n + 1] * general.present[cell + n + 1] * scale
                     )
     node.peak[WHEN_FULL] = 4 * highest
-    node.peak[AFTER_ABANDONING] = 4 * highest + node.theta * max(node.lowest + width - 1 - node.servers, 0.0)
+    node.peak[AFTER_ABANDONING] = 4 * highest + node.theta * general.waiting[node.cell + width - 1]
     _regress_spills(node, local, own, scratch.features[environment, node.feature :])
 
 
@@ -166,8 +180,9 @@ def _forgetting(layout: Layout, general: General, node: Record) -> float:
         cell = node.cell + row * node.stages * node.width
         for n in range(node.width):
             level, p = float(node.lowest + n), general.present[at(cell + n)]
-            rate = node.mu * min(level, node.servers) * general.hazard[at(cell + n)] + node.theta * max(
-                level - node.servers, 0.0
+            rate = (
+                node.mu * min(level, node.servers) * general.hazard[at(cell + n)]
+                + node.theta * general.waiting[at(node.cell + n)]
             )
             mean, square, falling, product = (
                 mean + p * n,

@@ -1,8 +1,11 @@
 """Where the covariance method keeps things. The symbols are those of docs/covariance.md.
 
 An environment is a joint phase of the sources that are conditioned on. For each one, the state vector holds
-every node's probabilities and the matrix C, all multiplied by the environment's probability. Then come the state
-of those in overtime, the counts, and each node's overtime so far.
+every node's probabilities and the kept part of C, all multiplied by the environment's probability. Then come the
+state of those in overtime, the counts, each node's overtime so far, and the customers that damping has taken from it.
+
+C is a block for each node, with a row for each of its features, and a column for each feature of the nodes that it
+is paired with. So every pair stands twice.
 
 A node's features are ramps in n, each rising from 0 to 1 between two knots (the first continues downwards and the
 last upwards, so that n is a combination of them), followed by features of its source's phase, and
@@ -17,12 +20,13 @@ from qnats.kernels.compile import record
 
 MOST_RAMPS = 6  # more hardly help: what remains is the neglect of third cumulants
 MOST_PHASE_FEATURES = 3
-RIDGE = 3e-5  # ε
+RIDGE = 3e-5  # ε, but less at a node that is nearly always empty
 AFTER_SERVICE, AFTER_ABANDONING, WHEN_FULL = range(3)  # a node's outlets
 _OUTLETS = float, 3
 NOWHERE = -1
 
-_VECTOR = float, MOST_RAMPS + MOST_PHASE_FEATURES + 1
+MOST_FEATURES = MOST_RAMPS + MOST_PHASE_FEATURES + 1
+_VECTOR = float, MOST_FEATURES
 _MATRIX = float, (_VECTOR[1], _VECTOR[1])
 
 NODE = record(
@@ -38,6 +42,15 @@ NODE = record(
     level_features=int,  # all but W
     features=int,
     knots=(float, MOST_RAMPS + 1),
+    ridge=float,  # ε
+    block=int,  # where its block starts in an environment's C
+    columns=int,
+    first_column=int,  # among all nodes'
+    first_pair=int,
+    end_pair=int,
+    first_inlet=int,
+    end_inlet=int,
+    inflow=int,  # the curve of the arrivals from nodes that were solved before, or NOWHERE
     is_conditioned=int,
     is_general=int,  # whether it has features of the model, and so needs the rest of these
     spills=int,  # whether those who abandon or find it full go on to other nodes
@@ -55,12 +68,20 @@ NODE = record(
     servers=float,
     mu=float,
     theta=float,
+    outflow=float,  # of those served, over all environments
     clamped=float,  # the largest share of its routed arrivals that keeping their rate in bounds has moved
+    # In the step under trial.
+    clamping=float,  # the same share
+    is_damped=int,
+    has_fast_rows=int,  # whether its phases or stages need damping too, and not its levels alone
 )
+# The other node's features start at `column` of the node's block, and the node's at `mirror` of the other's.
+PAIR = record(other=int, number=int, column=int, mirror=int, joint=int)
+RUN = record(origin=int, target=int, length=int)  # columns of a feeder's block that the fed node has too
 SWITCH = record(left=int, entered=int, arrives=int, curve=int, node=int, weight=float)  # between environments
 
-# A node in one environment: out, A without its λ M, M, H, and (G + εI)⁻¹; its mean less that over all; and
-# the highest rate at which its arrivals and its source move it.
+# A node in one environment: out, A without its λ M, M, H, and (G + εI)⁻¹; its mean less that over all; λ;
+# and the highest rate at which any of its states is left.
 PROJECTION = record(
     outflow=_OUTLETS,
     drift=_MATRIX,
@@ -68,6 +89,7 @@ PROJECTION = record(
     departure_map=_MATRIX,
     inverse_gram=_MATRIX,
     deviation=float,
+    routed=float,
     fastest=float,
 )
 # A feature in one environment: its entries of m, b, v and g.
@@ -91,13 +113,15 @@ LOCAL = record(
     fallen=_VECTOR,  # the same as `down`, for abandonments, summed
     mapped=_VECTOR,  # a row of M C
     slopes=_VECTOR,  # of the routed arrival rate
+    switching=float,  # the rate at which environments are left
 )
 
 
-# A stage of a service with mean 1: α, t, the rate at which it is left, and h in proportion.
-STAGE = record(initial=float, ending=float, leaving=float, work=float)
+# A stage of a service with mean 1: α, t, the rate at which it is left, and h in proportion; and κ, as last found.
+STAGE = record(initial=float, ending=float, leaving=float, work=float, shift=float)
 STEP = record(origin=int, target=int, rate=float)  # between stages
-INLET = record(node=int, outlet=int, share=float)
+# The mean flow of a recorded inlet is part of its node's `inflow`, and only its swings come from the feeder here.
+INLET = record(node=int, outlet=int, share=float, is_recorded=int, column=int, first_run=int, end_run=int)
 
 
 @bundle
@@ -105,11 +129,13 @@ class Layout(NamedTuple):
     nodes: Records  # of NODE
     phase_features: Floats  # [phase, numbered through all nodes; feature]
     switches: Records  # of SWITCH
-    first_inlet: Ints  # [node]
     inlets: Records  # of INLET
+    pairs: Records  # of PAIR
+    runs: Records  # of RUN
+    column_features: Ints  # [column]
     order: Ints  # of the nodes, each after those that spill into it
     environments: int
-    size: int  # of C
+    matrix_size: int  # of one environment's C
     matrix_start: int
     counts_start: int
 
@@ -132,9 +158,9 @@ class Scratch(NamedTuple):
     projections: Records  # [environment, node]
     features: Records  # [environment, feature]
     local: Record  # of LOCAL
-    half: Floats  # [environment, size, size]: X
-    flux: Floats  # [size]: each feature's covariance with the routed arrival rate of the node in hand
-    gap: Floats  # [size]: d, for the switch in hand
+    half: Floats  # [environment, cell of C]: X
+    flux: Floats  # [column, then own feature]: the covariance with the routed arrival rate of the node in hand
+    gap: Floats  # [feature]: d, for the switch in hand
     flow: Floats  # [cell]: of arrivals, by the state they find
 
 
@@ -145,7 +171,9 @@ class General(NamedTuple):
     stages: Records
     steps: Records
     is_coupled: bool  # or else it is one node, which needs no covariances
+    spare: Floats
     accepted: Floats  # the share of arrivals that stay; only in the node's very first row
+    waiting: Floats  # there too: the rate of abandoning over θ, which is the queue if patience is exponential
     entering: Floats  # the flow of arrivals, by the state that they find once their source has moved
     present: Floats  # the probability, over all stages
     # Means over the picked server's stage, given the rest of the state:
@@ -153,3 +181,17 @@ class General(NamedTuple):
     work: Floats  # h
     work_square: Floats  # h²
     hazard_work: Floats  # t h
+
+
+@bundle
+class Damping(NamedTuple):
+    """Only for a network with nodes too fast for explicit steps."""
+
+    slope: Floats  # [cell of the state]: over the last step
+    change: Floats  # [cell of the node in hand]
+    sweep: Floats
+    factors: Floats  # [cell, band]: of I - k Qᵀ, for a node with fast rows
+    inverses: Floats  # [environment, node, entry]: of I - k A
+    joints: Floats  # [environment, entry]: of I - k (A_i ⊕ A_j), from a pair's `joint` on
+    blocks: Floats  # [2, entry]: for the pair in hand
+    pivots: Ints

@@ -11,11 +11,12 @@ from qnats.kernels.bundle import bundle
 from qnats.kernels.compile import kernel, leaf, record
 from qnats.kernels.lookup import ABANDONMENT, FIRST_SOURCE_CURVE, SERVERS, SERVICE, CurveTable, pack_curves, seek, value
 from qnats.kernels.stepping import STATE
+from qnats.methods.covariance.patience import in_queues, mean_hazard, rungs, survival_table
 from qnats.methods.covariance.service import Service
 from qnats.methods.covariance.stages import serve, stage_means
 from qnats.results.census import bin_edges
 
-_RATES = record(lowest=int, servers=float, mu=float, theta=float)
+_RATES = record(lowest=int, servers=float, mu=float, theta=float, spent=float, rung=int)  # `spent` is of the patience
 # `in_time` is the share that has been served by the target.
 _FATE = record(wait=float, gives_up=float, in_time=float, endless=float)
 _LEFT_OVER = 1e-4  # of those delayed, at which following them stops
@@ -28,6 +29,9 @@ class _Line(NamedTuple):
     stages: Records
     steps: Records
     finishes_shift: bool
+    survival: Floats  # the table of a patience that is not exponential, or else empty
+    ages: Floats  # [rung, queue]: of its oldest customer
+    rungs: Ints  # [time]
     rates: Record
     cursor: Ints
 
@@ -55,7 +59,8 @@ def _follow(
         # Level `base` is the sink just below the servers, and the state is work[STATE, stage * width + level - base].
         base = int(min(servers, top)) - 1
         width = top - base
-        work, means = np.zeros((stepping.VECTORS, stages * width)), np.zeros((2, width))
+        work, means = np.zeros((stepping.VECTORS, stages * width)), np.zeros((4, 2 * width))
+        line.rates.spent, line.rates.rung = 0.0, line.rungs[time]
         for j in range(stages):
             for n in range(top - lowest[time]):
                 if lowest[time] + n > base:
@@ -68,7 +73,7 @@ def _follow(
             if now != servers:
                 more = 0 if line.finishes_shift else max(base - int(min(now, top)) + 1, 0)  # the sink moves down
                 old, base, width = work[STATE], base - more, width + more
-                work, means = np.zeros((stepping.VECTORS, stages * width)), np.zeros((2, width))
+                work, means = np.zeros((stepping.VECTORS, stages * width)), np.zeros((4, 2 * width))
                 for cell in range(len(old)):
                     work[STATE, cell + more * (1 + cell // (width - more))] = old[cell]
                 base = _restaff(line, work[STATE], base, width, servers, now)
@@ -123,32 +128,63 @@ def _step(
     pieces, service, patience = line.table.pieces, line.cursor[SERVICE], line.cursor[ABANDONMENT]
     first = int(min(max(rates.servers - rates.lowest, 1.0), width))
     h, stage = most, -1  # the first round only finds the highest rate
+    own = _set_waiting(line, means[2], width, 0.0)
     while stage < stepping.STAGES:
         row, stride = stepping.STAGE_ROWS[max(stage, 0)], h / stepping.STRIDE if stage >= 0 else 0.0
         rates.mu, rates.theta = pieces[service].ceiling, pieces[patience].ceiling
         if stage >= 0:
             now = t + h * stepping.STAGE_TIMES[stage]
             rates.mu, rates.theta = value(pieces, service, now), value(pieces, patience, now)
-        stepping.copy_row(work, row + 1, row, 1 - rates.theta * stride)
+        stepping.copy_row(work, row + 1, row, 1 - own * rates.theta * stride)
         y, out, cell = work[row], work[row + 1], 0 * width
         stage_means(line.stages, y, cell, width, means[0], means[1])
-        fastest = serve(line.stages, line.steps, rates, y, out, stride, cell, width, first, 1.0, means[0], means[1])
-        fastest += rates.theta
+        fastest = serve(
+            line.stages,
+            line.steps,
+            rates,
+            y,
+            out,
+            stride,
+            cell,
+            width,
+            first,
+            1.0,
+            means[0],
+            means[1],
+            means[2],
+            means[3],
+        )
+        fastest += own * rates.theta
         if stage < 0 or stride * fastest > 1.0:  # a longer Euler step would make probabilities negative
             # Steps start short, while the edge at the servers is sharp.
             h = min(h, min(5.5, 1.5 + 0.7 * age * fastest) / fastest) if fastest > 0 else h
-            h, stage, stayed, gave_up = min(h, 1 / rates.theta) if rates.theta > 0 else h, 0, 0.0, 0.0
+            longest = 0.03 + 0.1 * rates.spent if line.survival.size else 1.0
+            h, stage, stayed, gave_up = min(h, longest / rates.theta) if rates.theta > 0 else h, 0, 0.0, 0.0
             if h == np.inf:
                 return h, 0.0, 0.0
+            own = _set_waiting(line, means[2], width, rates.theta * h)
             continue
         for j in range(len(line.stages)):
             out[j * width + first - 1] = 0.0
         mass = h / stepping.STAGES * stepping.absolute_sum(work, row, cell, cells)
-        stayed, gave_up = stayed + mass, gave_up + rates.theta * mass
+        stayed, gave_up = stayed + mass, gave_up + own * rates.theta * mass
         stepping.after_euler_step(work, stage)
         stage += 1
     stepping.accept_trial(work, cells)
+    rates.spent += h * value(pieces, patience, t + h / 2)
     return h, stayed, gave_up
+
+
+@leaf
+def _set_waiting(line: _Line, waiting: Floats, width: int, spending: float) -> float:
+    """Fill in the rate at which those ahead abandon in a step, and return the customer's own, both over θ."""
+    rates = line.rates
+    for n in range(width):
+        waiting[n] = queue = max(rates.lowest + n - rates.servers, 0.0)
+        if line.survival.size and queue > 0:  # they are the youngest of those found, and have aged since
+            oldest, aged = line.ages[rates.rung, min(int(queue), line.ages.shape[1] - 1)], rates.spent + spending / 2
+            waiting[n] *= mean_hazard(line.survival, aged, aged + oldest)
+    return mean_hazard(line.survival, rates.spent, rates.spent + spending) if line.survival.size else 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,8 +217,20 @@ class LineWaits:
     def _run(self, picks: Ints, target: float, edges: Floats) -> tuple[Records, Floats]:
         station, fates, waiting = self.service.station, np.zeros(len(picks), _FATE), np.zeros((len(picks), len(edges)))
         table, cursor = pack_curves(station.curves[:FIRST_SOURCE_CURVE]), np.zeros(FIRST_SOURCE_CURVE, np.int64)
-        line = _Line(
-            table, self.service.stages, self.service.steps, station.finishes_shift, np.zeros(1, _RATES)[0], cursor
-        )
+        stages, steps, rates = self.service.stages.copy(), self.service.steps, np.zeros(1, _RATES)[0]
+        line = _Line(table, stages, steps, station.finishes_shift, *self._patience(picks), rates, cursor)
         _follow(line, self.times[picks], self.lowest[picks], self.ahead[picks], float(target), edges, fates, waiting)
         return fates, waiting
+
+    def _patience(self, picks: Ints) -> tuple[Floats, Floats, Ints]:
+        """A line's `survival`, `ages` and `rungs`."""
+        station = self.service.station
+        if station.patience is None:
+            return np.empty((0, 0)), np.empty((0, 0)), np.zeros(len(picks), np.int64)
+        used, numbers = np.unique(rungs(station, self.times[picks]), return_inverse=True)
+        queues = np.arange(float(self.lowest.max() + self.ahead.shape[2]))
+        return (
+            survival_table(station.patience),
+            np.array([in_queues(station.patience, rung, queues)[1] for rung in used]),
+            numbers,
+        )

@@ -73,13 +73,6 @@ def mixed(traces: Sequence[NodeTrace], weights: Floats) -> NodeTrace:
     return replace(whole, waits=MixedWaits(lines, admitted), measured=measured, overtime=overtime)
 
 
-def mixed_covariances(matrices: Sequence[Floats], traces: Sequence[Sequence[NodeTrace]], weights: Floats) -> Floats:
-    """By the law of total covariance."""
-    means = np.array([[trace.present.sums().mean for trace in run] for run in traces])
-    gaps = means - np.tensordot(weights, means, 1)
-    return np.asarray(np.tensordot(weights, matrices, 1) + np.einsum("r,rat,rbt->tab", weights, gaps, gaps))
-
-
 def _mixed(parts: Sequence[Distribution], shares: Floats) -> Distribution:
     lowest, rows = np.min([part.lowest for part in parts], axis=0), np.arange(shares.shape[1])[:, None]
     bands = np.zeros((len(lowest), max(int((part.lowest - lowest).max()) + part.bands.shape[1] for part in parts)))

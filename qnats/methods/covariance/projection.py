@@ -5,7 +5,7 @@ import math
 from qnats.arrays import Floats, Record, Records
 from qnats.kernels.compile import at, inlined, leaf
 from qnats.kernels.packed import PackedNetwork
-from qnats.methods.covariance.layout import AFTER_SERVICE, RIDGE, General, Layout, Scratch, Sums
+from qnats.methods.covariance.layout import AFTER_SERVICE, General, Layout, Scratch, Sums
 from qnats.methods.covariance.levels import first_cell, move_rate, moves_from, ramp_levels
 from qnats.methods.covariance.work_feature import add_work_feature
 
@@ -35,11 +35,11 @@ def project(
     _rate_of_change(sums.own, phase_features, node, local.means, local.own)
     if node.phases > 1:
         _phase_moves(network, scratch, sums.present, phase_features, node, index)
-    _centre(local, node.level_features, outflow)
+    _centre(local, node.level_features, outflow, node.ridge)
     if general is not None and node.stages > 1:
         add_work_feature(network, scratch, general, phase_features, node, environment, index)
     projection.outflow[AFTER_SERVICE] = outflow
-    _invert(local.gram, node.features, projection.inverse_gram)
+    _invert(local.gram, node.features, node.ridge, projection.inverse_gram)
     _regress(local, node.features, projection)
     _feature_vectors(sums, local, node, projection, scratch.features[environment, node.feature :])
 
@@ -72,11 +72,12 @@ def _sum_ramps(
                 # An arrival at n and a departure at n + 1 cross the same ramp.
                 p, u = max(y[at(cell + n)], 0.0), origin + n * scale
                 above, level = max(y[at(cell + n + 1)], 0.0), lowest + n + 1.0
-                hazard = accepted = 1.0
+                hazard, accepted, queue = 1.0, 1.0, max(level - servers, 0.0)
                 if general is not None and node.is_general:
                     p, above = general.present[at(cell + n)], general.present[at(cell + n + 1)]
                     hazard, accepted = general.hazard[at(cell + n + 1)], general.accepted[at(node.cell + n)]
-                busy, waiting = above * min(level, servers) * hazard, above * max(level - servers, 0.0)
+                    queue = general.waiting[at(node.cell + n + 1)]
+                busy, waiting = above * min(level, servers) * hazard, above * queue
                 p0, p1, p2, o0, o1 = p0 + p, p1 + p * u, p2 + p * u * u, o0 + accepted * p, o1 + accepted * p * u
                 u += scale
                 a0, a1, a2, w0, w1 = a0 + busy, a1 + busy * u, a2 + busy * u * u, w0 + waiting, w1 + waiting * u
@@ -162,12 +163,12 @@ def _phase_moves(
 
 
 @leaf
-def _centre(local: Record, size: int, outflow: float) -> None:
+def _centre(local: Record, size: int, outflow: float, ridge: float) -> None:
     """Turn the raw second moments in `gram` and `serving_gram` into what LOCAL says they are."""
     means, served = local.means, local.served
     for j in range(size):
         for k in range(size):
-            local.gram[j, k] += (RIDGE if j == k else 0.0) - means[j] * means[k]
+            local.gram[j, k] += (ridge if j == k else 0.0) - means[j] * means[k]
             shift = outflow * means[j] * means[k] - served[j] * means[k] - means[j] * served[k]
             local.serving_gram[j, k] += shift - local.down[k, j]
 
@@ -207,14 +208,14 @@ def _feature_vectors(sums: Sums, local: Record, node: Record, projection: Record
 
 
 @leaf
-def _invert(matrix: Floats, size: int, out: Floats) -> None:
+def _invert(matrix: Floats, size: int, ridge: float, out: Floats) -> None:
     """The inverse of a positive definite matrix, which is overwritten by its Cholesky factor's inverse."""
     for j in range(size):
         for k in range(j + 1):
             total = matrix[j, k]
             for i in range(k):
                 total -= matrix[j, i] * matrix[k, i]
-            matrix[j, k] = total * matrix[k, k] if k < j else 1 / math.sqrt(max(total, RIDGE))
+            matrix[j, k] = total * matrix[k, k] if k < j else 1 / math.sqrt(max(total, ridge))
     for j in range(size):
         for k in range(j):
             total = 0.0

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from qnats.arrays import Floats
+from qnats.kernels.counts import ARRIVED, SERVED
 from qnats.methods.covariance.line import LineWaits
 from qnats.methods.covariance.mixture import MixedWaits, tilted
 from qnats.methods.covariance.service import Service
+from qnats.queues.station import Station
 from qnats.results.metrics import lenient, ratio, state_metrics
 from qnats.results.trace import Distribution, NodeTrace
 
@@ -36,6 +38,10 @@ def node_trace(
     finishing = mu[:, None] * np.minimum(levels, servers) * np.einsum("j,tjn->tn", service.stages["ending"], present)
     accepted, metrics = service.accepted(levels, servers), state_metrics(station, times, trace)
     metrics["departure_rate"] = finishing.sum(axis=1)
+    if station.patience:
+        metrics["abandonment_rate"] = station.abandonment_rate(times) * (
+            present.sum(axis=1) * service.waiting(levels, times)
+        ).sum(axis=1)
     metrics["abandonment_rate"] += (arriving.sum(axis=1) * (1 - accepted) * (levels < station.capacity)).sum(axis=1)
     if overtime is not None:
         metrics["overtime_mean"] = np.maximum(overtime[:, :-3].sum(axis=1), 0)
@@ -56,6 +62,19 @@ def node_trace(
     )
     del metrics["mean"], metrics["std"]
     return replace(trace, waits=MixedWaits([line], np.ones((1, len(times)))), measured=metrics)
+
+
+def count_as_served(stations: Sequence[Station], taken: Floats, counts: Floats) -> None:
+    """Add taken[node, sample] to counts[node, sample, count] as services, and send them on, so that all add up."""
+    for is_last in [False] * 30 + [True]:
+        sent = np.zeros(taken.shape)
+        for node, station in enumerate(stations):
+            counts[node, :, SERVED] += (served := taken[node] / max(1 - station.self_loop, 1e-9))
+            for target, share in station.routes.items():
+                sent[target : target + 1] += share * served
+        if is_last or not sent.any():
+            return
+        counts[: len(sent), :, ARRIVED] += (taken := sent)
 
 
 def _admitted(

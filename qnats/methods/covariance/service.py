@@ -9,6 +9,7 @@ from qnats.arrays import Floats, Records
 from qnats.contract.phases import Phases
 from qnats.kernels.compile import records
 from qnats.methods.covariance.layout import STAGE, STEP
+from qnats.methods.covariance.patience import in_queues, rungs
 from qnats.queues.station import Station
 
 EXPONENTIAL = Phases(np.ones(1), -np.ones((1, 1)))
@@ -21,12 +22,16 @@ class Service:
 
     @cached_property
     def work_scale(self) -> float:
+        if self.phases is EXPONENTIAL:
+            return 1.0
         left, time = self.phases.work_left, np.linalg.solve(-self.phases.matrix.T, self.phases.initial)
         variance = time @ (left - time @ left) ** 2
         return float(1 / np.sqrt(max(variance, 1e-6) * np.clip(self.station.servers.peak, 1, 100)))
 
     @cached_property
     def stages(self) -> Records:
+        if self.phases is EXPONENTIAL:
+            return np.array([(1, 1, 1, 0, 0)], STAGE)
         matrix, work = self.phases.matrix, (self.phases.work_left - 1) * self.work_scale
         return records(STAGE, self.phases.initial, np.maximum(-matrix.sum(axis=1), 0), -matrix.diagonal(), work)
 
@@ -40,6 +45,20 @@ class Service:
         balk, waiting = np.array(self.station.balk or [0.0]), levels - servers
         chance = balk[np.clip(waiting, 0, len(balk) - 1).astype(np.int64)] * (waiting >= 0)
         return np.asarray((1 - chance) * (levels < self.station.capacity))
+
+    def waiting(self, levels: Floats, times: Floats) -> Floats:
+        """[time, level]: the rate of abandoning over θ, which is the queue itself if patience is exponential."""
+        station = self.station
+        queues = np.maximum(levels - station.servers(times)[:, None], 0)
+        if station.patience is not None:
+            for rung in np.unique(each := rungs(station, times)):
+                queues[each == rung] = in_queues(station.patience, rung, queues[each == rung])[0]
+        return np.asarray(queues)
+
+    def pauses(self, samples: Floats) -> Floats:
+        """The times from which `accepted` or `waiting` are different, and the horizon."""
+        moves = samples[1:][np.diff(rungs(self.station, samples)) != 0] if self.station.patience else ()
+        return np.append(self.station.servers.knots[1:], moves)
 
     def restaffed(self, band: Floats, levels: Floats, before: float, after: float) -> Floats:
         """band[..., stage, level] once servers have come, who start their services afresh."""

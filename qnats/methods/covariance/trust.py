@@ -11,6 +11,9 @@ import numpy as np
 from qnats.arrays import Floats
 from qnats.contract.problem import Problem
 from qnats.kernels.counts import ABANDONED, ARRIVED, BUSY_TIME, LOST, PRESENT_TIME, SERVED
+from qnats.methods.covariance.environments import profile
+from qnats.methods.covariance.layout import AFTER_SERVICE
+from qnats.methods.covariance.outflows import inlets_by_node
 from qnats.methods.covariance.variants import MOST_SWING, swing
 from qnats.queues.source import long_run_counts
 from qnats.queues.station import Station
@@ -54,6 +57,7 @@ def _risks(
         np.abs(np.diff(fluid.arrivals, prepend=0)).sum(axis=1) * ratio(totals[BUSY_TIME], totals[SERVED], horizon) ** 2
     )
     yield "demand at {} changes sharply within a service time", misfit * ratio(surges, totals[PRESENT_TIME], 0.0), 0.003
+    yield "waits at {} are too long for its patience to be taken as in steady state", _lags(problem, totals), 0.008
     overtime = [0.0 if node.overtime is None else node.overtime[-1] * bool(node.station.routes) for node in nodes]
     yield "much of what {} sends on comes from overtime", ratio(np.array(overtime), totals[PRESENT_TIME], 0.0), 0.01
     cv = max(each.demand_cv for each in stations)
@@ -64,25 +68,42 @@ def _risks(
     )
 
 
+def _lags(problem: Problem, totals: Floats) -> Floats:
+    """How far patience is from exponential, times the change of the load within a mean wait, or any closure."""
+    fluid, scv = problem.fluid, np.array([each.patience.scv if each.patience else 1.0 for each in problem.stations])
+    excess = fluid.arrivals - np.minimum(fluid.servers * fluid.service_rate, 2 * fluid.arrivals)
+    changes = 1 + ratio(np.abs(np.diff(excess)).sum(axis=1) * problem.times[-1], totals[ARRIVED], 0.0)
+    waits = ratio(totals[PRESENT_TIME] - totals[BUSY_TIME], totals[ARRIVED] + problem.packed.initial, 0.0)
+    is_closed = (fluid.arrivals * (fluid.servers == 0)).any(axis=1)
+    return np.asarray(np.abs(scv - 1) / (scv + 1) * (waits * changes / problem.times[-1] + is_closed))
+
+
 def _irregularities(stations: Sequence[Station], totals: Floats, scv: Floats, horizon: float) -> tuple[Floats, Floats]:
     """How far each node's arrivals are from Poisson in their dispersion: by its own source, and by other nodes."""
     servers = np.maximum([each.servers.averages(np.array([0, horizon]))[0] for each in stations], 1)
     paced = np.abs(scv - 1) * (totals[BUSY_TIME] / horizon / servers) ** 2 / np.sqrt(servers)
-    shares, spills = np.zeros((2, len(stations), len(stations)))
-    for node, station in enumerate(stations):
-        shares[node, list(station.routes)] = list(station.routes.values())
-        for column, routes in ((ABANDONED, station.on_abandon), (LOST, station.on_full)):
-            spills[node, list(routes)] += np.square(list(routes.values())) * totals[column, node]
-    parts = ratio(shares * totals[SERVED, :, None], totals[ARRIVED], 0.0)
-    own = np.maximum(1 - parts.sum(axis=0), 0) * [_source_irregularity(each, horizon) for each in stations]
-    fed = spilled = ratio(spills.sum(axis=0), totals[ARRIVED], 0.0)
+    listed = [
+        (feeder, outlet, share, node)
+        for node, own in enumerate(inlets_by_node(stations))
+        for feeder, outlet, share in own
+    ]
+    columns = np.array(listed).reshape(-1, 4).T
+    (feeders, outlets, nodes), shares = columns[[0, 1, 3]].astype(np.int64), columns[2]
+    parts = ratio(shares * totals[np.array([SERVED, ABANDONED, LOST])[outlets], feeders], totals[ARRIVED, nodes], 0.0)
+    served = parts * (outlets == AFTER_SERVICE)
+
+    def gathered(values: Floats) -> Floats:
+        return np.asarray(np.bincount(nodes, values, len(stations)), float)
+
+    own = np.maximum(1 - gathered(served), 0) * [_source_irregularity(each, horizon) for each in stations]
+    fed = spilled = gathered((parts - served) * shares)
     for _ in range(min(len(stations), 20)):
-        fed = spilled + (paced + own + fed) @ (parts * shares)
+        fed = spilled + gathered((paced + own + fed)[feeders] * served * shares)
     return own, fed
 
 
 def _source_irregularity(station: Station, horizon: float) -> float:
-    if station.source.phases == 1:
-        return 0.0
+    if station.source.rate is not None:
+        return abs(profile(station.source).dispersion - 1)
     matrices = station.source.matrices(horizon * np.array([0.1, 0.3, 0.5, 0.7, 0.9]))
     return max(abs(long_run_counts(d0, d1)[1] - 1) for d0, d1 in zip(*matrices, strict=True))

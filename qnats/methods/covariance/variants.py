@@ -1,10 +1,10 @@
 """The runs whose weighted sum is the answer for a connected network, and the phases that stand for its services."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,13 +57,21 @@ class Fits:
         }
 
 
-def variants(stations: Sequence[Station], fits: Fits, crowd: float) -> list[tuple[float, list[Service]]]:
-    """Each with its weight. `crowd` is the most customers that a node holds."""
+class Variant(NamedTuple):
+    weight: float
+    day: int
+    factor: float
+    fit: Callable[[Station], Phases]
+
+    def services(self, stations: Sequence[Station]) -> list[Service]:
+        return [Service(_scaled(each, self.factor), self.fit(each)) for each in stations]
+
+
+def variants(stations: Sequence[Station], fits: Fits, kinds: Sequence[tuple[float, float]]) -> list[Variant]:
+    """`kinds` are the `days`."""
     shapes = [(2.0, fits.near), (-1.0, fits.far)] if any(map(fits.is_extrapolated, stations)) else [(1.0, fits.near)]
     return [
-        (weight * share, [Service(_scaled(each, factor), fit(each)) for each in stations])
-        for weight, fit in shapes
-        for factor, share in days(max(each.demand_cv for each in stations), crowd)
+        Variant(weight * share, day, factor, fit) for weight, fit in shapes for day, (factor, share) in enumerate(kinds)
     ]
 
 

@@ -7,7 +7,7 @@ otherwise W drifts at the rate a - μ b, in proportion.
 from qnats.arrays import Floats, Record
 from qnats.kernels.compile import at, leaf
 from qnats.kernels.packed import PackedNetwork
-from qnats.methods.covariance.layout import RIDGE, General, Scratch
+from qnats.methods.covariance.layout import General, Scratch
 from qnats.methods.covariance.levels import add_to_features, first_cell, move_rate, moves_from, ramp_levels
 
 
@@ -68,7 +68,7 @@ def _own_moments(
             busy, busy_work = busy + pb, busy_work + pb * b * work
     last, mu = node.features - 1, node.mu
     local.means[last], local.served[last], local.work_bias = mean, mu * before, mu * (after - done * mean)
-    local.gram[last, last] = RIDGE + square - mean * mean
+    local.gram[last, last] = node.ridge + square - mean * mean
     local.serving_gram[last, last] = mu * (both - mean * (before + after) + done * mean * mean)
     local.own[last, last] = node.work_scale * mu * (before - busy_work - (done - busy) * mean)
     return mean, mu * (before - done * mean), local.work_bias, mu * (done - busy)
@@ -118,7 +118,7 @@ def _add_ramp(
             * (min(level - 1, node.servers) * general.work[i] - mean)
         )
         ending += p * b * (general.hazard_work[above] + general.hazard[above] * ((b - 1) * general.work[above] - mean))
-        quitting += p * (level - b) * (b * general.work[above] - mean)
+        quitting += p * general.waiting[at(node.cell + n + 1)] * (b * general.work[above] - mean)
     speed = weight * node.mu
     add_to_features(node, features, ramp, weight * w0, weight * w1, local.gram[last])
     add_to_features(node, features, ramp, speed * a0, speed * (a1 - ending * scale), local.serving_gram[last])

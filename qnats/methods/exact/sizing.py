@@ -48,7 +48,7 @@ def listed_plan(problem: Problem, part: list[int]) -> Plan:
         room.ways() * math.prod(station.source.phases for station in stations) if most * len(part) < 1e8 else math.inf
     )
     knots = len(np.unique(np.concatenate([curve.knots for station in stations for curve in station.curves])))
-    steps = 4 * explicit_steps(problem, part, np.sum, most) - 4 * len(problem.times) + 8 * knots
+    steps = 4 * explicit_steps(problem, part, most) - 4 * len(problem.times) + 8 * knots
     if states <= MOST_FACTORED:
         steps = min(steps, (knots - 1) * (STIFF / 2 + states / 2))
     entries = states * 4 * min(len(part), most)  # as measured, each costs an update, and SciPy's own work 20,000
@@ -73,7 +73,7 @@ def lattice_plan(problem: Problem, part: list[int], most_states: float) -> Plan:
             return Plan(phases * math.prod(stations[node].capacity + 1 for node in part), math.inf, "up to")
         return Plan(states, math.inf)
     rows = int(states) // (max(tops.values()) + 1)
-    steps = min(explicit_steps(problem, part, np.sum), 5 * len(problem.times) * implicit_cost(rows))
+    steps = min(explicit_steps(problem, part), 5 * len(problem.times) * implicit_cost(rows))
     return Plan(states, STAGES * states * steps, tops=tops)
 
 

@@ -4,15 +4,17 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from helpers import lone
 from numpy.testing import assert_allclose
-from scipy.linalg import block_diag
 
 import qnats
+from qnats.contract.phases import Phases
 from qnats.kernels.lookup import seek
 from qnats.kernels.packed import pack_network
+from qnats.methods.covariance.euler import euler_step
 from qnats.methods.covariance.features import ramps
-from qnats.methods.covariance.integrate import euler_step
 from qnats.methods.covariance.layout import RIDGE
+from qnats.methods.covariance.patch import Patch
 from qnats.methods.covariance.service import Service
 from qnats.methods.covariance.system import System
 
@@ -42,7 +44,7 @@ def projected(station, knots, phase_features, p):
     )  # fmt: skip
 
 
-def plain(stations, nodes, c):
+def plain(stations, nodes, c, kept):
     """p′ for each node, and C′."""
     routing = np.array([[station.routes.get(j, 0) for j in range(len(nodes))] for station in stations])
     ends = np.cumsum([len(node.v) for node in nodes])
@@ -55,15 +57,29 @@ def plain(stations, nodes, c):
         x[i] = (node.drift + rate * node.m) @ c[i] + np.outer(node.b, flux)
         for share, other, j in zip(shares, nodes, spans, strict=True):
             x[i, j] += share * (np.outer(node.b, other.g) + node.m @ c[i, j] @ other.h)
-    return np.concatenate(slopes), (x + x.T) * between(nodes)
+    return np.concatenate(slopes), (x + x.T) * kept
 
 
-def between(nodes):
-    return 1 - block_diag(*(np.ones((len(node.v),) * 2) for node in nodes))
+def packed(services, pairs):
+    count, pairs = len(services), np.array(pairs, np.int64).reshape(-1, 2)
+    patch = Patch(list(range(count)), count, pairs, np.full(count, RIDGE), [], False, [], 0, 0)
+    system = System(services, np.array([0.0, 1.0]), patch, {})
+    system.adapt(T, 0)
+    return system, *system.pack(T)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_right_hand_side_is_the_documented_one(seed):
+def change(stations, layout, scratch, sums, general, y):
+    network, out = pack_network(stations), y.copy()
+    seek(network.table, T, scratch.cursor)
+    euler_step(network, layout, scratch, sums, general, y, out, T, 1.0)
+    return out - y
+
+
+ROUTED = [(1, 0), (2, 0), (2, 1), (3, 2)]
+
+
+@pytest.mark.parametrize(("seed", "pairs"), list(enumerate([[*ROUTED, (3, 0), (3, 1)], [*ROUTED, (3, 1)], ROUTED])))
+def test_the_right_hand_side_is_the_documented_one(seed, pairs):
     described = {
         "a": {
             "servers": 2,
@@ -73,24 +89,45 @@ def test_the_right_hand_side_is_the_documented_one(seed):
             "routes": {"b": 0.6, "c": 0.3},
         },
         "b": {"capacity": 5, "service_rate": 3, "patience": 2, "arrivals": 1, "routes": {"b": 0.2, "c": 0.5, "a": 0.1}},
-        "c": {"servers": 3, "capacity": 7, "service_rate": 1, "routes": {"a": 0.2}},
+        "c": {"servers": 3, "capacity": 7, "service_rate": 1, "routes": {"a": 0.2, "d": 0.5}},
+        "d": {"capacity": 4, "service_rate": 2},
     }
     stations, random = qnats.Network(horizon=1, nodes=described).stations, np.random.default_rng(seed)
-    system, network = System(list(map(Service, stations)), np.array([0.0, 1.0]), 1), pack_network(stations)
-    system.adapt(T, 0)
-    layout, scratch, sums, general, (y, out, *_) = system.pack()
+    system, layout, scratch, sums, general, _, (y, *_) = packed(list(map(Service, stations)), pairs)
     nodes = [
         projected(
             station, node.knots[: node.ramps + 1], features, random.dirichlet(np.full(node.phases * node.width, 9))
         )
         for station, node, features in zip(stations, layout.nodes, system.sources.features, strict=True)
     ]
-    c = random.normal(0, 1e-4, (layout.size, layout.size))  # small, so that no rate is clamped
-    c = (c + c.T) * between(nodes)
-    out[:] = y[:] = np.concatenate([*(node.p for node in nodes), c.ravel(), y[layout.counts_start :]])
-    seek(network.table, T, scratch.cursor)
-    euler_step(network, layout, scratch, sums, general, y, out, T, 1.0)
+    owners = np.repeat(np.arange(4), [len(node.v) for node in nodes])
+    kept = np.array([[(a, b) in pairs or (b, a) in pairs for b in owners] for a in owners])
+    c = random.normal(0, 1e-4, kept.shape)  # small, so that no rate is clamped
+    c = (c + c.T) * kept
+    y = np.concatenate([*(node.p for node in nodes), c[kept], y[layout.counts_start :]])
+    found = change(stations, layout, scratch, sums, general, y)
 
-    slopes, change = plain(stations, nodes, c)
-    assert_allclose((out - y)[: layout.matrix_start], slopes, atol=1e-10)
-    assert_allclose((out - y)[layout.matrix_start : layout.counts_start], change.ravel(), atol=1e-10)
+    slopes, wanted = plain(stations, nodes, c, kept)
+    assert_allclose(found[: layout.matrix_start], slopes, atol=1e-10)
+    assert_allclose(found[layout.matrix_start : layout.counts_start], wanted[kept], atol=1e-10)
+
+
+def test_a_node_with_features_follows_the_documented_events():
+    node = {"servers": 3, "capacity": 7, "arrivals": 2.5, "patience": 2, "balk": [0.1, 0.3]}
+    stations = lone(1, service_rate=None, service_time={"mean": 0.5, "scv": 0.4}, **node).stations
+    phases = Phases.of([0.7, 0.3], [[-3, 1], [0.2, -0.8]])
+    _, layout, scratch, sums, general, _, (y, *_) = packed([Service(stations[0], phases)], [])
+    q, n = np.random.default_rng(0).dirichlet(np.full(16, 9)).reshape(2, 8), np.arange(8)
+    alpha, matrix, busy, p = phases.initial[:, None], 2 * phases.matrix, np.minimum(n, 3), q.sum(axis=0)
+    u, pairs = -matrix.sum(axis=1) @ q / p, busy * (busy - 1)
+    kappa = -(q * pairs) @ (u - np.average(u, weights=pairs * p)) / (q @ pairs)
+    others = u + kappa[:, None] - kappa @ q / p
+    quitting = (np.maximum(busy - 1, 0) * others + (n - busy) / 2) * q
+    falling = quitting + np.where((n > 3) | (n == 1), alpha * u * p, others * q)
+    staying, picked = 2.5 * np.array([1, 1, 1, 0.9, 0.7, 0.7, 0.7, 0]), (n < 3) / (n + 1)
+    wanted = matrix.T @ q * (n > 0) - quitting - staying * q
+    wanted[:, :-1] += falling[:, 1:]
+    wanted[:, 1:] += (staying * ((1 - picked) * q + picked * alpha * p))[:, :-1]
+
+    y[:16] = q.ravel()
+    assert_allclose(change(stations, layout, scratch, sums, general, y)[:16], wanted.ravel(), atol=1e-10)

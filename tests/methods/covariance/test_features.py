@@ -30,10 +30,40 @@ def test_pollaczek_khinchine(distribution, scv, tolerance):
     assert_allclose([node.wait_mean[-1], node.queue_mean[-1], node.p_wait[-1]], [wait, 0.6 * wait, 0.6], rtol=tolerance)
 
 
-@pytest.mark.parametrize(("scv", "queue", "documented_miss"), [(0.5, 1.69290, 0.01), (0, 1.15624, 0.065)])
+@pytest.mark.parametrize(("scv", "queue", "documented_miss"), [(0.5, 1.69290, 0.005), (0, 1.15624, 0.045)])
 def test_me25_and_md5(scv, queue, documented_miss):
     node = alone(200, arrivals=4, servers=5, service_time={"mean": 1, "scv": scv})["a"]
     assert node.queue_mean[-1] == pytest.approx(queue, rel=documented_miss)
+
+
+def test_de_smits_fifteen_servers():
+    p = (24 + 468**0.5) / 54
+    service = {"initial": [p, 1 - p], "rates": [3 * p, 1.5 * (1 - p)], "transitions": [[0, 0, 1], [0, 0, 1]]}
+    node = alone(3000, arrivals=13.5, servers=15, service_time={"phase_type": service})["a"]
+    assert node.mean[-1] == pytest.approx(28.567, rel=0.02)
+    assert node.wait_mean[-1] == pytest.approx(1.1161, rel=0.04)
+
+
+@pytest.mark.parametrize(("servers", "scv"), [(2, 0.3), (20, 0.3), (20, 2.5)])
+def test_general_patience_has_baccelli_and_hebuternes_steady_state(servers, scv):
+    rate, patience = 1.1 * servers, {"mean": 0.6, "scv": scv, "distribution": "gamma"}
+    node = alone(60, 0.2, arrivals=rate, servers=servers, service_rate=1, patience=patience)["a"]
+    x = np.linspace(0, 12, 120_001)
+    survival = stats.gamma(1 / scv, scale=0.6 * scv).sf(x)
+    waited = integrate.cumulative_trapezoid(survival, x, initial=0)
+    free = stats.poisson(rate).pmf(np.arange(servers))
+    offered = rate * free[-1] * np.exp(rate * waited - servers * x) * x[1]  # the chance of each wait, if they stayed
+    free, offered = (each / (free.sum() + offered.sum()) for each in (free, offered))
+    assert node.queue_mean[-1] == pytest.approx(rate * offered @ waited, rel=3e-3)
+    assert node.abandonment_rate[-1] == pytest.approx(rate * offered @ (1 - survival), rel=3e-3)
+    assert node.wait_mean[-1] == pytest.approx(offered @ waited, rel=0.02)
+    assert node.service_level[-1] == pytest.approx(free.sum() + offered @ (survival * (x <= 0.2)), abs=0.01)
+
+
+def test_a_days_demand_ties_nodes_that_no_route_joins():
+    node = {"arrivals": 30, "servers": "inf", "service_rate": 1}
+    result = qnats.analyze(qnats.Network(horizon=20, demand_cv=0.2, nodes={"a": node, "b": node}), "covariance")
+    assert_allclose([result.correlation("a", "b")[-1], result.total_std[-1] ** 2], [36 / 66, 204], rtol=2e-3)
 
 
 def test_unlimited_servers_hold_a_poisson_number():
@@ -89,7 +119,15 @@ def test_waits_across_shifts_are_those_of_the_plain_node():
 
 
 @pytest.mark.parametrize(
-    "name", ["service/lone-4", "service/shifts-mixed", "behaviour/redial", "behaviour/overflow", "behaviour/overtime"]
+    "name",
+    [
+        "service/lone-4",
+        "service/shifts-mixed",
+        "behaviour/redial",
+        "behaviour/overflow",
+        "behaviour/overtime",
+        "behaviour/patience",
+    ],
 )
 def test_reference_networks(name):
     network, file = qnats.load(DATA / f"{name}.yaml"), DATA / f"{name}.truth.json"

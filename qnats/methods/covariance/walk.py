@@ -1,0 +1,122 @@
+"""Solve patches from the sources down, those that do not feed each other side by side."""
+
+import threading
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from qnats.arrays import Floats, Ints
+from qnats.contract.problem import Problem, no_progress
+from qnats.methods.common.joint import solve_lone
+from qnats.methods.common.threads import in_order
+from qnats.methods.covariance.mixture import mixed
+from qnats.methods.covariance.outflows import inflow, inlets_by_node, outflows, recorded_inlets
+from qnats.methods.covariance.patch import Patch
+from qnats.methods.covariance.system import System
+from qnats.methods.covariance.variants import Fits, Variant, days, variants
+from qnats.queues.graph import subnetwork
+from qnats.results.findings import Covariances, correlation
+from qnats.results.trace import NodeTrace
+
+Plan = Sequence[Sequence[Patch]]  # for each connected part
+
+
+class Walk:
+    def __init__(
+        self, problem: Problem, plan: Plan, fits: Fits, picks: Ints, keep: Callable[[int, NodeTrace], None]
+    ) -> None:
+        """Covariances are kept at the picked times, and each node's trace goes to `keep`."""
+        self._problem, self._picks, self._keep, stations = problem, picks, keep, problem.stations
+        cv, inlets = max(each.demand_cv for each in stations), inlets_by_node(stations)
+        self._days = days(cv, problem.fluid.level.max() if cv else 0)
+        self._jobs: list[tuple[Patch, list[Variant]]] = []
+        for patches in plan:
+            runs = variants([stations[node] for each in patches for node in each.nodes], fits, self._days)
+            self._jobs += [(patch, runs) for patch in patches]
+        self._known = {patch: dict(recorded_inlets(patch, inlets)) for patch, _ in self._jobs}
+        self._solved = {
+            each[0]: threading.Event() for known in self._known.values() for own in known.values() for each in own
+        }
+        self._sent: dict[int, list[Floats]] = {}  # for each variant
+        # Over the picked times, and mixed over the variants but for the spread between days.
+        self._covariances: dict[tuple[int, int], Floats] = {}
+        self._variances: dict[int, Floats] = {}
+        self._swings: dict[int, Floats] = {}  # [day, time]: its mean less that over all, times the root of its share
+        self.clamped, self._lock = np.zeros(len(stations)), threading.Lock()
+
+    def run(self) -> None:
+        problem, jobs = self._problem, self._jobs
+        for done, covariances in enumerate(in_order(self._solve, jobs, min(problem.workers, len(jobs)), lead=16)):
+            self._covariances.update(covariances)
+            problem.progress((done + 1) / len(jobs))
+
+    def _solve(self, job: tuple[Patch, list[Variant]]) -> dict[tuple[int, int], Floats]:
+        (patch, runs), problem = job, self._problem
+        core, weights = patch.nodes[: patch.core], np.array([each.weight for each in runs])
+        try:
+            traces, covariances = zip(*self._runs(patch, runs), strict=True)
+            for node, own in zip(core, zip(*traces, strict=True), strict=True):
+                if node in self._solved:
+                    self._sent[node] = [outflows(problem.stations[node], problem.times, each) for each in own]
+        finally:
+            for node in self._solved.keys() & core:
+                self._solved[node].set()
+        for node, own in zip(core, zip(*traces, strict=True), strict=True):
+            trace = mixed(own, weights)
+            self._variances[node], self._swings[node] = trace.present.variance[self._picks], self._swing(own, runs)
+            self._keep(node, trace)
+        columns = np.tensordot(weights, covariances, 1)[self._picks].T
+        return {
+            (patch.nodes[a], patch.nodes[b]): column
+            for (a, b), column in zip(patch.pairs.tolist(), columns, strict=True)
+            if b < patch.core
+        }
+
+    def _runs(self, patch: Patch, runs: list[Variant]) -> list[tuple[list[NodeTrace], Floats]]:
+        problem, known, is_alone = self._problem, self._known[patch], len(self._jobs) == 1
+        stations, progress = subnetwork(problem.stations, patch.nodes), problem.progress if is_alone else no_progress
+        if len(stations) == 1 and not stations[0].features:
+            return [([solve_lone(stations[0], problem.times)], np.empty((len(problem.times), 0)))]
+        feeders = {inlet[0] for own in known.values() for inlet in own}
+        for feeder in feeders:
+            self._solved[feeder].wait()
+
+        def run(number: int) -> tuple[list[NodeTrace], Floats]:
+            services, sent = runs[number].services(stations), {feeder: self._sent[feeder][number] for feeder in feeders}
+            inflows = {place: inflow(problem.times, own, sent) for place, own in known.items()}
+            system, core = System(services, problem.times, patch, inflows), patch.nodes[: patch.core]
+            most_steps = 100 * (patch.steps + len(problem.times)) * max(len(each.stages) for each in services)
+            answer = system.solve(lambda done: progress((number + done) / len(runs)), most_steps, problem.wait_targets)
+            with self._lock:
+                self.clamped[core] = np.maximum(self.clamped[core], system.clamped)
+            return answer
+
+        return list(in_order(run, range(len(runs)), min(problem.workers, len(runs)) if is_alone else 1))
+
+    def _swing(self, traces: Sequence[NodeTrace], runs: list[Variant]) -> Floats:
+        shares, picks = np.array([share for _, share in self._days])[:, None], self._picks
+        totals = np.zeros((len(shares), len(picks) if len(shares) > 1 else 1))
+        for trace, run in zip(traces, runs, strict=True) if len(shares) > 1 else ():
+            totals[run.day] += run.weight * trace.present.sums().mean[picks]
+        return np.asarray((totals / shares - totals.sum(axis=0)) * np.sqrt(shares))
+
+    def matrix(self, nodes: Sequence[int]) -> Covariances:
+        """For nodes whose pairs were all kept, or are independent but for the day."""
+        swings = np.array([self._swings[node] for node in nodes])
+        matrix = np.zeros((len(self._picks), len(nodes), len(nodes))) + np.einsum("adt,bdt->tab", swings, swings)
+        for a, first in enumerate(nodes):
+            matrix[:, a, a] = self._variances[first]
+            for b, second in enumerate(nodes):
+                if (column := self._covariances.get((first, second))) is not None:
+                    matrix[:, a, b] = matrix[:, b, a] = matrix[:, a, b] + column
+        return Covariances(tuple(self._problem.stations[node].name for node in nodes), matrix)
+
+    def correlations(self) -> dict[tuple[str, str], Floats]:
+        """Of the kept pairs among the kept nodes."""
+        problem, found = self._problem, {}
+        for (a, b), column in self._covariances.items():
+            if problem.keeps(a) and problem.keeps(b):
+                covariance = column + (self._swings[a] * self._swings[b]).sum(axis=0)
+                value = correlation(covariance, self._variances[a], self._variances[b])
+                found[problem.stations[a].name, problem.stations[b].name] = value
+        return found
