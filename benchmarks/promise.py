@@ -19,8 +19,8 @@ def folders():
     unit()
     for method in ("covariance", "decomposition", "simulate"):  # to load the kernels
         qnats.analyze(qnats.example("call-centre"), method, simplify=True).summary()
-    for folder in ("cases", "coupled", "service", "behaviour"):
-        for method in ("auto", "covariance", "decomposition", "simulate"):
+    for folder in ("cases", "coupled", "service", "behaviour", "large"):
+        for method in ("auto", "covariance", "decomposition", "simulate")[: 3 if folder == "large" else 4]:
             if found := [each for file in sorted((DATA / folder).glob("*.yaml")) if (each := _scored(file, method))]:
                 times, means, stds, levels, warned = np.transpose(found)
                 spreads = [f"{np.median(each):.2%}, {each.max():.2%}" for each in (means, stds)]

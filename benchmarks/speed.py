@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from helpers import ROOT, lone, reference_cases, scores
+from helpers import DATA, ROOT, lone, reference_cases, scores
 
 import qnats
 from benchmarks import plain_scipy
@@ -31,8 +31,12 @@ def speed():
 
 def _speed_rows():
     example = qnats.example("example-1")
-    plain, seconds = in_turns([plain_scipy.example_1, lambda: [qnats.analyze(example, **PAPER) for _ in range(50)]], 5)
-    yield "Example 1, decomposition with the paper's settings", f"B/{50 * plain / seconds:.0f}", "B/100"
+    qnats.analyze(example, **PAPER)
+    gains = [
+        once(plain_scipy.example_1)[1] / once(lambda: [qnats.analyze(example, **PAPER) for _ in range(50)])[1]
+        for _ in range(7)
+    ]
+    yield "Example 1, decomposition with the paper's settings", f"B/{50 * np.median(gains):.0f}", "B/120"
     yield "Example 1, exact", in_units(timed(lambda: qnats.analyze(example, "exact"))[0]), "1 B"
     commands = ["-m", "qnats", "analyze", "networks/example-1.yaml"], ["benchmarks/plain_scipy.py"]
     ours, plain = in_turns([lambda command=command: process(*command) for command in commands], 4)
@@ -59,7 +63,7 @@ def _speed_rows():
         seconds = once(lambda: process("-m", "qnats", "analyze", "networks/call-centre.yaml", NUMBA_CACHE_DIR=folder))[
             1
         ]
-    yield "The first run, which compiles", f"{in_units(seconds)} ({seconds:.0f} s)", "60 s"
+    yield "The first run, which compiles", f"{in_units(seconds)} ({seconds:.0f} s)", "12 B"
 
 
 def scale():
@@ -68,13 +72,20 @@ def scale():
 
 def _scale_rows():
     tree, building = once(lambda: binary_tree(1000))
-    default, single = in_turns([lambda workers=workers: qnats.analyze(tree, workers=workers) for workers in (2, 1)], 3)
-    yield "A tree of 1,000 nodes", in_units(default), "3 B"
-    yield "Building and checking it, with a formula at each node", in_units(building), ""
-    yield "One core over two", f"{single / default:.2f}", "1.6"
-    seconds, gibibytes = map(float, process("-m", "benchmarks.speed").stdout.split())
-    yield "10,000 nodes over 1,000", f"{seconds / default:.1f}", "12"
-    yield "Their peak memory, keeping everything", f"{gibibytes:.2f} GiB", "2 GiB"
+    yield "Building and checking a tree of 1,000 nodes, with a formula at each", in_units(building), ""
+    for method, target in (("decomposition", "3 B"), ("covariance", "10 B")):
+        jobs = [lambda workers=workers, m=method: qnats.analyze(tree, m, workers=workers) for workers in (2, 1)]
+        default, single = in_turns(jobs, 1)
+        yield f"That tree by {method}", in_units(default), target
+        yield "One core over two", f"{single / default:.2f}", "1.6"
+        seconds, gibibytes = map(float, process("-m", "benchmarks.speed", method).stdout.split())
+        yield "10,000 nodes over 1,000", f"{seconds / default:.1f}", "12"
+        yield "Their peak memory, keeping everything", f"{gibibytes:.2f} GiB", "3 GiB"
+    yield (
+        "`simulate` to covariance's error on the tree of 1,000, over it",
+        f"{_simulation_time(tree) / default:.0f} times",
+        "50 times",
+    )
     long = chain(2000)
     yield "A chain of 2,000 nodes", in_units(once(lambda: qnats.analyze(long))[1]), ""
     for method, nodes in (("decomposition", 31), ("covariance", 7)):
@@ -95,6 +106,14 @@ def _scale_rows():
     )
 
 
+def _simulation_time(tree):
+    """To the same error of the mean at the worst node. Covariance's is that on `large/tree`, noise included."""
+    name = DATA / "large" / "tree"
+    ours = scores(qnats.load(name.with_suffix(".yaml")), name.with_suffix(".truth.json"), "covariance")[0]
+    sampled, seconds = once(lambda: qnats.analyze(tree, "simulate", replications=200))
+    return seconds * (0.8 * sampled.details["precision"] / ours) ** 2
+
+
 def _cost_per_customer(nodes):
     tree = binary_tree(nodes)
     result, seconds = once(lambda: qnats.analyze(tree, "simulate", replications=200_000 // nodes, nodes=[0]))
@@ -110,7 +129,7 @@ def _read_log(rows):
 
 
 if __name__ == "__main__":  # in a process of its own, so that the peak memory is this tree's
-    qnats.analyze(binary_tree(100))
+    qnats.analyze(binary_tree(100), sys.argv[1])
     large = binary_tree(10_000)
-    took = once(lambda: qnats.analyze(large, workers=2))[1]
+    took = once(lambda: qnats.analyze(large, sys.argv[1], workers=2))[1]
     print(took, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20))

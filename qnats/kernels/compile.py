@@ -100,11 +100,21 @@ def flattened(function: _Function) -> _Function:
     return _inner(function, _nrt=False, inline="always")
 
 
+class _Listener(event.Listener):  # type: ignore[misc]
+    def __init__(self, notify: Callable[[], None]) -> None:
+        self._notify = notify
+
+    def on_start(self, _: object) -> None:
+        self._notify()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
 @contextmanager
 def on_compile(notify: Callable[[], None]) -> Iterator[None]:
     """Call `notify` whenever a kernel has to be compiled rather than loaded."""
-    methods = {"on_start": lambda *_: notify(), "on_end": lambda *_: None}
-    with event.install_listener("numba:compile", type("Listener", (event.Listener,), methods)()):
+    with event.install_listener("numba:compile", _Listener(notify)):
         yield
 
 

@@ -26,7 +26,10 @@ class _InnerLibrary(_KernelLibrary):
         pass
 
     def _finalize_final_module(self) -> None:
-        self._finalized = True
+        self._finalized, self._shared_module = True, self._final_module
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage.name == "external":
+                function.linkage = "linkonce_odr"  # several callers may bring it along
         self._codegen = copy(self.codegen)
         self._codegen.set_env = lambda *_: None  # there is no machine code to hand Python objects to
 
@@ -60,6 +63,9 @@ def _without_collection() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():  # into the oldest generation, unsearched
+            gc.freeze()
+            gc.unfreeze()
         if was_enabled:
             gc.enable()
 

@@ -129,6 +129,6 @@ class Stages:
     misses: tuple[float, ...]
     """For each SMI, the fitted count's variance over the target's, less 1."""
     departures: CountMoments | None
-    """The moments of the customers who left after service; None for a node with no routes."""
+    """The moments of those who left after service, over the intervals of a node that it feeds; None without routes."""
     iterations: tuple[int, ...]
     """For each SMI, how many sweeps the node's cycle took to settle; empty outside cycles."""

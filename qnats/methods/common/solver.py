@@ -20,7 +20,7 @@ from qnats.queues.station import FEATURES, Station
 from qnats.results.moments import CountMoments
 from qnats.results.trace import Distribution, NodeTrace
 
-_FITTED_TOLERANCE = 1e-5  # a fitted stream is an approximation, and its jumps excite fast modes that die out at once
+_FITTED_TOLERANCE = 1e-4  # a fitted stream is an approximation, and its jumps excite fast modes that die out at once
 
 
 _NO_SERVICE = (Curve.constant(0, np.finfo(float).max),) * FIRST_SOURCE_CURVE

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from qnats.contract.parts import NodeSolution
+from qnats.contract.process import FittedProcess
 from qnats.methods.decomposition.pipeline import Pipeline, Span, Turn
 from qnats.results.metrics import ratio
 from qnats.results.moments import CountMoments
@@ -77,8 +78,7 @@ def _joined(turns: list[Turn]) -> Turn:
     solutions = [turn.solution for turn in turns]
     return Turn(
         CountMoments.join([turn.arrivals for turn in turns if turn.arrivals]),
-        tuple(each for turn in turns for each in turn.parameters),
-        tuple(each for turn in turns for each in turn.misses),
+        FittedProcess.join([turn.fitted for turn in turns if turn.fitted]),
         NodeSolution(
             NodeTrace.join([solution.trace for solution in solutions]),
             CountMoments.join([solution.departures for solution in solutions if solution.departures]),

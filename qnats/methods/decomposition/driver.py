@@ -1,11 +1,8 @@
-"""The decomposition method: walk the network from its sources down, independent branches side by side."""
+"""The decomposition method as a plugin part."""
 
-import threading
-from collections import defaultdict
 from collections.abc import Collection
 from typing import Any, ClassVar
 
-import numpy as np
 from pydantic import Field
 
 from qnats.contract.parts import Fitter, Method, Solver, Splitting, Superposition
@@ -14,16 +11,13 @@ from qnats.contract.registry import build_part, part_class
 from qnats.contract.support import check_support
 from qnats.errors import QnatsError, located
 from qnats.methods.common.coupling import coupling_warnings
+from qnats.methods.common.solver import MomentEquations
 from qnats.methods.common.threads import in_order
-from qnats.methods.decomposition.cycles import MAX_SWEEPS, onward_share, solve_cycle
-from qnats.methods.decomposition.intervals import choose_intervals
-from qnats.methods.decomposition.pipeline import Pipeline, Span, Turn
+from qnats.methods.decomposition.intervals import choose_intervals, pace_groups
+from qnats.methods.decomposition.pipeline import Pipeline, Span
+from qnats.methods.decomposition.walk import Walk
 from qnats.model.node import Node
-from qnats.results.moments import CountMoments, Stages
-from qnats.results.node_result import NodeResult
 from qnats.validation import Amount
-
-_NOTABLE_MISS = 0.02
 
 
 class Decomposition(Method):
@@ -33,7 +27,7 @@ class Decomposition(Method):
     supports: ClassVar[Collection[str]] = ("service_distribution", "patience_distribution", "shift_end", "balk")
 
     smi: Amount | None = None
-    """The length of a second-moment interval. By default it follows the network's pace."""
+    """The length of a second-moment interval. By default it follows each node's pace."""
     fmi: Amount | None = None
     """The length of a first-moment interval. By default it follows the inputs."""
     fitter: Any = "meco"
@@ -71,9 +65,8 @@ class Decomposition(Method):
             Pipeline(station, **(shared | self._own_parts(node)), smooths=self.fmi is None)
             for station, node in zip(stations, problem.network.nodes.values(), strict=True)
         ]
-        fed = sorted({target for station in stations for target in station.routes})
-        times, cuts = choose_intervals(problem.fluid, fed, *self._lengths(problem))
-        walk = _Walk(problem, pipelines, Span(times, cuts, problem.times))
+        typical, spans = self._spans(problem, pipelines)
+        walk = Walk(problem, pipelines, spans)
         components = problem.components
         for done, _ in enumerate(
             in_order(walk.solve, components, problem.workers if len(components) > 3 else 1, lead=64)
@@ -82,9 +75,19 @@ class Decomposition(Method):
         return Solution(
             [walk.nodes[index] for index in range(len(stations))],
             [*coupling_warnings(problem), *walk.warnings()],
-            {"smis": len(cuts) - 1, "fmis": len(times) - 1},
+            {"smis": len(typical.cuts) - 1, "fmis": len(typical.times) - 1},
             {stations[index].name: walk.stages[index] for index in range(len(stations)) if problem.keeps(index)},
         )
+
+    def _spans(self, problem: Problem, pipelines: list[Pipeline]) -> tuple[Span, list[Span]]:
+        """The typical node's intervals, and each node's. Another solver may count on all nodes having the same."""
+        fed, lengths = {target for station in problem.stations for target in station.routes}, self._lengths(problem)
+        groups = [sorted(fed)]
+        if len(fed) > 1 and self.smi is None and all(type(each.solver) is MomentEquations for each in pipelines):
+            groups = pace_groups(problem.fluid, [each for each in problem.components if each[0] in fed])
+        spans = [Span(*choose_intervals(problem, group, *lengths), problem.times) for group in groups]
+        own = {node: span for group, span in zip(groups, spans, strict=True) for node in group}
+        return spans[0], [own.get(node, spans[0]) for node in range(len(pipelines))]
 
     def _lengths(self, problem: Problem) -> tuple[float | None, float | None]:
         def length(key: str) -> float | None:
@@ -122,70 +125,3 @@ def _built(kind: Any, choice: object, options: dict[str, Any] | None) -> Any:
         part_class(kind, choice)
     with located(f"{kind.kind}_options"):
         return build_part(kind, choice, options)
-
-
-class _Walk:
-    """The state of one run. A component's thread waits for those that feed it."""
-
-    def __init__(self, problem: Problem, pipelines: list[Pipeline], span: Span) -> None:
-        self._problem, self._pipelines, self._span = problem, pipelines, span
-        self._feeders: dict[int, list[int]] = defaultdict(list)
-        for index, station in enumerate(problem.stations):
-            for target in station.routes:
-                self._feeders[target].append(index)
-        self._solved = [threading.Event() for _ in pipelines]
-        self._notes: dict[int, list[str]] = {}
-        self.nodes: dict[int, NodeResult] = {}
-        self.stages: dict[int, Stages] = {}
-
-    def solve(self, component: list[int]) -> None:
-        try:
-            inflows = {node: self._inflows(node, component) for node in component}
-            if len(component) == 1:
-                pipeline, routed = self._pipelines[component[0]], inflows[component[0]]
-                arrivals = pipeline.merge(pipeline.outside(self._span) + routed) if routed else None
-                self._record(component[0], pipeline.take_turn(self._span, arrivals), ())
-                return
-            pipelines = {node: self._pipelines[node] for node in component}
-            given = {node: pipelines[node].outside(self._span) + inflows[node] for node in component}
-            turns, sweeps = solve_cycle(pipelines, given, self._span)
-            for node, turn in turns.items():
-                self._record(node, turn, sweeps)
-        finally:
-            for node in component:
-                self._solved[node].set()
-
-    def _inflows(self, node: int, component: list[int]) -> list[CountMoments]:
-        streams = []
-        for feeder in self._feeders.get(node, ()):
-            if feeder not in component:
-                self._solved[feeder].wait()
-                departures = self.stages[feeder].departures
-                if departures is not None and departures.means.any():
-                    streams.append(
-                        self._pipelines[node].inflow(departures, onward_share(self._pipelines[feeder], node))
-                    )
-        return streams
-
-    def _record(self, node: int, turn: Turn, sweeps: tuple[int, ...]) -> None:
-        self.stages[node] = Stages(turn.arrivals, turn.parameters, turn.misses, turn.solution.departures, sweeps)
-        self.nodes[node] = self._problem.keep(node, turn.solution.trace)
-        if notes := [
-            *turn.solution.warnings,
-            *["its cycle did not settle, so its flows are approximate"] * (MAX_SWEEPS in sweeps),
-        ]:
-            self._notes[node] = notes
-
-    def warnings(self) -> list[str]:
-        names = [station.name for station in self._problem.stations]
-        notes = [f"Node {names[node]!r}: {note}" for node in sorted(self._notes) for note in self._notes[node]]
-        misses = {node: np.abs(stages.misses) for node, stages in sorted(self.stages.items()) if stages.misses}
-        if missed := {node: each for node, each in misses.items() if each.max() > _NOTABLE_MISS}:
-            worst = max(missed, key=lambda node: missed[node].max())
-            start = self._problem.network.clock.label(self._span.times[self._span.cuts[missed[worst].argmax()]])
-            notes.append(
-                f"The fitter {self._pipelines[worst].fitter.name!r} could not match the variance of the arrivals at "
-                f"{len(missed)} of {len(names)} nodes, and took the nearest fit. The worst miss is "
-                f"{missed[worst].max():.0%}, at {names[worst]!r} from {start}"
-            )
-        return notes

@@ -33,8 +33,7 @@ class Span:
 @dataclass(frozen=True, eq=False)
 class Turn:
     arrivals: CountMoments | None
-    parameters: tuple[dict[str, float], ...]
-    misses: tuple[float, ...]
+    fitted: FittedProcess | None
     solution: NodeSolution
 
 
@@ -64,16 +63,18 @@ class Pipeline:
             return checked_moments(self.superposition.superpose(streams), streams[0].times)
 
     def take_turn(self, span: Span, arrivals: CountMoments | None, state: Any = None) -> Turn:
-        """Solve the node, for its outside stream as it is if `arrivals` is None."""
-        station = self.station
-        with located("nodes", station.name):
+        """Solve the node, for its outside stream as it is if `arrivals` is None. Departures are counted over `span`."""
+        with located("nodes", self.station.name):
             fitted = None if arrivals is None else self._fit(arrivals)
-            task = NodeTask(
-                station, fitted or station.source, span.times, span.cuts, span.samples, bool(station.routes), state
-            )
-            with blamed(self.solver, span.times):
-                solution = checked_solution(self.solver.solve(task), task)
-        return Turn(arrivals, fitted.parameters if fitted else (), (fitted and fitted.misses) or (), solution)
+        return Turn(arrivals, fitted, self.solve(span, fitted, state))
+
+    def solve(self, span: Span, fitted: FittedProcess | None, state: Any = None) -> NodeSolution:
+        station = self.station
+        task = NodeTask(
+            station, fitted or station.source, span.times, span.cuts, span.samples, bool(station.routes), state
+        )
+        with located("nodes", station.name), blamed(self.solver, span.times):
+            return checked_solution(self.solver.solve(task), task)
 
     def _fit(self, arrivals: CountMoments) -> FittedProcess:
         with blamed(self.fitter, arrivals.times):

@@ -50,7 +50,7 @@ def test_the_result_is_the_same_for_any_workers(both):
 
 
 def test_a_pair_that_was_not_kept_is_found_on_demand_or_refused(both, tmp_path):
-    near, whole = both
+    near, whole = qnats.analyze(tree(), "covariance", environments=1), both[1]
     for pair in [(16, 33), (33, 34), (3, 63), (5, 5)]:
         wanted = whole.correlation(*pair)
         assert np.abs(wanted).max() > 1e-4
