@@ -83,6 +83,8 @@ PULSE = steps([0, 0.5], [40, 0])
         (lone(8, servers="inf", arrivals={"rate": 10, "scv": 0.2}, **served(0.25)), "neither the arrivals"),
         (lone(50, servers=5, arrivals=4.5, **served(3)), "long queue"),
         (lone(12, servers=8, arrivals=11, patience={"mean": 2, "scv": 0.2}), "its patience"),
+        (lone(200, servers=5, arrivals=6, patience={"mean": 1, "scv": 0}), "its patience"),
+        (lone(200, servers=5, arrivals=4, patience={"samples": [0.01, 4]}, initial=30), "its patience"),
         (tandem(8, SHIFTS | {"service_rate": 1}, {"servers": "inf"}), "from overtime"),
         (lone(6, servers=200, arrivals=190).model_copy(update={"demand_cv": 0.4}), "uncertain demand"),
     ],

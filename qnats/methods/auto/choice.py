@@ -15,7 +15,7 @@ from qnats.methods.simulate.driver import Simulate
 from qnats.queues.station import FEATURES
 
 MOST_WORK = 8e9  # several seconds
-_WORK_PER_NODE = 4e7  # beyond that, so that size alone never rules covariance out
+_WORK_PER_NODE = 1e8  # beyond that, so that size alone never rules covariance out
 _QUICK_WORK = 2e9  # where simulation could do the job instead
 
 _QUICK_EXACT = {"max_states": 1e6, "max_work": 1.2e9}  # about a second

@@ -39,6 +39,8 @@ class Auto(Decomposition):
     replications: Any = None
     precision: Any = None
     seed: Any = None
+    environments: Any = None
+    all_pairs: Any = None
     phase_fitter: Any = None
     phase_fitter_options: Any = None
 

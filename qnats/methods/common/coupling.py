@@ -24,7 +24,7 @@ class Coupling(NamedTuple):
 def tight_coupling(problem: Problem) -> Coupling | None:
     stations, found = problem.stations, None
     for cycle in (component for component in problem.components if len(component) > 1):
-        if (visits := _most_visits(problem, cycle)) >= _VISITS:
+        if (visits := most_visits(problem, cycle)) >= _VISITS:
             feeders = nx.ancestors(problem.graph, cycle[0]) - set(cycle)
             is_grave = (
                 visits >= _TRAPPED
@@ -67,7 +67,7 @@ def _is_gate(problem: Problem, node: int) -> bool:
     )
 
 
-def _most_visits(problem: Problem, cycle: list[int]) -> float:
+def most_visits(problem: Problem, cycle: list[int]) -> float:
     places = {node: place for place, node in enumerate(cycle)}
     shares = [
         (places[node], places[target], share / (1 - problem.stations[node].self_loop))

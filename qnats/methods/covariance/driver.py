@@ -32,6 +32,7 @@ MAX_WORK = 1e12  # for one patch
 NOTABLE_MISFIT = 0.06
 
 _NOTABLE_CLAMP = 0.1
+_TOO_TANGLED = "swings reach some nodes by more paths than can be followed"
 
 
 class Covariance(Method):
@@ -89,9 +90,10 @@ class Covariance(Method):
         }
         if reports := {each.name: fits.report(each) for each in problem.stations if each.work}:
             details["fits"] = reports
-        if cause := doubt(problem, nodes, reports):
+        is_cut = any(patches[0].is_cut for patches in plan)
+        if cause := _TOO_TANGLED if is_cut else doubt(problem, nodes, reports):
             details["doubt"] = cause
-        rough = "10% or more, and service levels by 0.1" if problem.features else "5%"
+        rough = "10% or more, and service levels by 0.1" if problem.features or is_cut else "5%"
         doubted = f"As {cause}, means and standard deviations may be off by {rough}. Use simulate, or `qnats check`"
         warnings = [
             *(coupling_warnings(problem) or [doubted] * bool(cause)),

@@ -219,7 +219,16 @@ class LineWaits:
         table, cursor = pack_curves(station.curves[:FIRST_SOURCE_CURVE]), np.zeros(FIRST_SOURCE_CURVE, np.int64)
         stages, steps, rates = self.service.stages.copy(), self.service.steps, np.zeros(1, _RATES)[0]
         line = _Line(table, stages, steps, station.finishes_shift, *self._patience(picks), rates, cursor)
-        _follow(line, self.times[picks], self.lowest[picks], self.ahead[picks], float(target), edges, fates, waiting)
+        _follow(
+            line,
+            self.times[picks],
+            self.lowest[picks],
+            np.ascontiguousarray(self.ahead[picks]),
+            float(target),
+            edges,
+            fates,
+            waiting,
+        )
         return fates, waiting
 
     def _patience(self, picks: Ints) -> tuple[Floats, Floats, Ints]:

@@ -1,49 +1,135 @@
 """Which nodes of a large network matter to each other, and how it falls into pieces that can be solved in turn."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 
 from qnats.arrays import Floats, Ints
+from qnats.methods.covariance.outflows import inlets_by_node
 from qnats.queues.station import Station
 
-NEAR = 0.008  # the least influence that counts
-_PASSED = 0.7  # of a swing, by a queue as fast as the one that it feeds
-_MOST_ROUTES = 30
+NEAR = 0.01  # the least influence that counts
+_SMOOTHING = 0.45  # of a swing, by a queue with as long a memory as the one that feels it
+_MEETING = 0.07  # the influence of slight paths that meet, from which they count
+_SLIGHT = 0.1  # of those who go from one node to another, on one path
+_MOST_ROUTES = 400
+_MOST_ENTRIES, _MOST_BETWEEN = 5_000_000, 400
+_PAIRS_PER_NODE, _SPARE_PAIRS = 60, 80_000
 
 
-def influences(stations: Sequence[Station], flows: Floats) -> tuple[Any, Any]:
-    """Sparse [origin, node]: how much of the origin's irregularity reaches the node; and whether a route joins them.
+class Nearness(NamedTuple):
+    """Sparse matrices over the nodes."""
 
-    A route passes on its share, times the part of the node's customers that it brings. Its feeder smooths that,
-    unless it is much faster than the node.
+    influence: Any
+    """[origin, node]: the share of the origin's excess dispersion that is felt at the node."""
+    upstream: Any
+    """[origin, node]: whether the origin must be solved with the node."""
+    pairs: Any
+    is_cut: bool
+    """Whether some that matter were too many to keep."""
+
+
+def nearness(stations: Sequence[Station], flows: Floats, memories: Floats) -> Nearness:
+    """`flows` are each node's customers, and `memories` about how long its queue takes to forget."""
+    from scipy import sparse
+
+    listed = [(feeder, node, share) for node, own in enumerate(inlets_by_node(stations)) for feeder, _, share in own]
+    origins, nodes, shares = map(np.array, zip(*listed, strict=True))
+    flows = flows + 1e-9
+    shares = np.minimum(shares, np.sqrt(shares * flows[nodes] / flows[origins]))  # the sketch does not follow overflow
+    step = sparse.csr_array((shares, (origins, nodes)), shape=(len(stations),) * 2)
+    reach, apart, is_cut = _paths(step, flows, memories)
+    influence, alone, passed = (
+        sparse.diags_array(flows) @ each @ sparse.diags_array(1 / flows) for each in (reach * reach, apart, step * step)
+    )
+    own, routes = sparse.eye_array(len(stations)), step > 0
+    felt = influence * (influence > NEAR / 4) + own
+    # Two nodes are correlated through what feeds both, and that matters to what both feed.
+    pairs, upstream = ((felt.T @ felt) * (felt @ felt.T) > NEAR**2) + routes + routes.T, (influence > NEAR) + routes
+    members, ends, is_too_wide = _meeting_paths(step, reach, (influence * (influence - alone > _MEETING)).tocoo())
+    pairs = pairs + _along_paths(passed, influence > NEAR) + members.T @ members
+    return Nearness(influence, upstream + members.T @ ends, pairs, is_cut or is_too_wide)
+
+
+def _along_paths(passed: Any, is_felt: Any) -> Any:
+    """A swing reaches a node through the origin's pairs with those on the way, however briefly they feel it."""
+    wanted = is_felt @ is_felt.T
+    found, latest = passed > 0, passed
+    while latest.nnz:
+        latest = latest @ passed
+        latest = latest * ((latest > 2 * NEAR) * wanted > found)
+        latest.eliminate_zeros()
+        found = found + (latest > 0)
+    return found + found.T
+
+
+def _paths(step: Any, flows: Floats, memories: Floats) -> tuple[Any, Any, bool]:
+    """[origin, node]: the sum over paths of the swing that each passes on, and of its square.
+
+    A path passes on the product of its shares, less what the queues along it smooth away before the node can feel it.
+    """
+    total, squares, term, square = step, step * step, step, step * step
+    for _ in range(_MOST_ROUTES):
+        front = term.tocoo()
+        passed = 1 / (1 + _SMOOTHING * memories[front.row] / memories[front.col])
+        swings, largest = front.data * np.sqrt(passed), np.zeros(len(flows))
+        parts = swings * flows[front.row] / flows[front.col]
+        np.maximum.at(largest, front.col, swings)
+        whole, count = (np.bincount(front.col, each, len(flows))[front.col] for each in (parts, None))
+        is_kept = (whole * largest[front.col] > NEAR / 2) & (parts > 0.02 * whole / count)
+        if not is_kept.any() or total.nnz > _MOST_ENTRIES:
+            break
+        kept = type(step)((passed[is_kept], (front.row[is_kept], front.col[is_kept])), shape=step.shape)
+        term, square = step @ (term * kept.sqrt()), (step * step) @ (square * kept)
+        total, squares = total + term, squares + square
+    return total, squares, bool(is_kept.any())
+
+
+def _meeting_paths(step: Any, reach: Any, meetings: Any) -> tuple[Any, Any, bool]:
+    """Many slight paths that split and meet again add their swings, which takes every pair along them.
+
+    `meetings` has the influence of each origin on a node that several paths make. Returns two matrices of
+    [meeting, node], for the nodes along its paths and the one where they meet; and whether any was left out.
     """
     from scipy import sparse
 
-    listed = [
-        (origin, node, share)
-        for origin, each in enumerate(stations)
-        for routes in (each.routes, each.on_abandon, each.on_full)
-        for node, share in routes.items()
-    ]
-    origins, nodes, shares = map(np.array, zip(*listed, strict=True))
-    ratios = (flows[nodes] + 1e-9) / (flows[origins] + 1e-9)
-    passed = shares * np.minimum(shares / ratios, 1) * _PASSED ** np.minimum(ratios, 1) ** 2
-    step = sparse.csr_array((passed, (origins, nodes)), shape=(len(stations),) * 2)
-    total = term = sparse.csr_array(sparse.identity(len(stations)))
+    origins, rows = np.unique(meetings.row, return_inverse=True)
+    visits = latest = step[origins]
     for _ in range(_MOST_ROUTES):
-        term = term @ step
-        term = term * (term > NEAR / 4)
-        term.eliminate_zeros()
-        total = total + term
-    return total, sparse.csr_array((np.ones(len(nodes), bool), (origins, nodes)), shape=step.shape)
+        latest = latest @ step
+        if not (latest := latest * (latest > 1e-4)).count_nonzero() or visits.nnz > _MOST_ENTRIES:
+            break
+        visits = visits + latest
+    visits, before, found = visits.tocsr(), reach.T.tocsr(), dict[int, set[int]]()
+    for row, origin, node, influence in zip(
+        rows, meetings.row.tolist(), meetings.col.tolist(), meetings.data, strict=True
+    ):
+        inward, onward = _row(before, node), _row(visits, row)
+        used = {
+            each: onward[each] * inward[each] / inward[origin]
+            for each in inward.keys() & onward.keys() - {origin, node}
+        }
+        if 2 * influence * sum(each for each in used.values() if each < _SLIGHT) > _MEETING * max(
+            sum(used.values()), 1
+        ):
+            found.setdefault(node, {node}).update([origin], (each for each in used if used[each] * len(used) > 0.05))
+    kept = [(node, sorted(along)) for node, along in found.items() if len(along) <= _MOST_BETWEEN]
+    members, ends = np.zeros((2, 0), np.int64), np.array([[*range(len(kept))], [node for node, _ in kept]], np.int64)
+    members = np.hstack([members, *([[row] * len(along), along] for row, (_, along) in enumerate(kept))])
+    both: Any = [
+        sparse.csr_array((np.ones(each.shape[1], bool), tuple(each)), (len(kept) + 1, step.shape[0]))
+        for each in (members, ends)
+    ]
+    if (both[0].T @ both[0]).nnz > 2 * (_PAIRS_PER_NODE * step.shape[0] + _SPARE_PAIRS):
+        return both[0] > 1, both[1] > 1, True
+    return both[0], both[1], len(kept) < len(found)
 
 
-def near_pairs(influence: Any, routes: Any) -> Any:
-    """Sparse and symmetric. Two nodes are correlated through what feeds both, and that matters to what both feed."""
-    return ((influence.T @ influence) * (influence @ influence.T) > NEAR**2) + routes + routes.T
+def _row(matrix: Any, row: int) -> dict[int, float]:
+    own = slice(*matrix.indptr[row : row + 2])
+    return dict(zip(matrix.indices[own].tolist(), matrix.data[own].tolist(), strict=True))
 
 
 def cores(graph: "nx.DiGraph[int]", components: Sequence[list[int]], size: int) -> list[list[int]]:

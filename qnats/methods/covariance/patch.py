@@ -22,3 +22,5 @@ class Patch:
     steps: float
     """About how many explicit ones it would take."""
     work: float
+    is_cut: bool = False
+    """Whether its network has more pairs that matter than could be kept."""

@@ -1,17 +1,19 @@
 """Cut a network into patches, and settle for each what to condition on, how to step, and what that will cost."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from qnats.arrays import Floats, Ints
 from qnats.contract.problem import Problem
 from qnats.kernels.stepping import STABLE, STAGES, STRIDE
+from qnats.methods.common.coupling import most_visits
 from qnats.methods.common.joint import fastest_rates, likely_levels, phase_rates
 from qnats.methods.covariance.branches import MOST_PHASES
 from qnats.methods.covariance.environments import profile, spills
 from qnats.methods.covariance.layout import MOST_RAMPS, RIDGE
-from qnats.methods.covariance.nearness import NEAR, all_pairs, cores, influences, near_pairs
+from qnats.methods.covariance.nearness import all_pairs, cores, nearness
 from qnats.methods.covariance.patch import Patch
 from qnats.methods.covariance.variants import days
 from qnats.queues.graph import subnetwork
@@ -20,8 +22,9 @@ from qnats.queues.station import Station
 WHOLE_UP_TO = 60  # connected nodes, which are solved together with all their pairs
 CORE = 32  # nodes
 
+_MOST_VISITS = 30
 _BURSTY = 1.2  # variance over mean, above which conditioning pays
-_FELT = 2.0  # a source's excess dispersion times its summed influence, above which it pays in a large network
+_FELT = 3.0  # a source's excess dispersion times its summed influence, above which it pays in a large network
 # Work is in arithmetic operations, or about nanoseconds.
 _QUICK = 1.5e9  # within which more conditioning is free
 _WORTH_DAMPING = 3e8
@@ -41,15 +44,26 @@ def plan_patches(problem: Problem, part: list[int], environments: int | None, is
 def _pieces(problem: Problem, part: list[int], planner: "_Planner") -> Iterator[Patch]:
     fluid, stations, places = problem.fluid, planner.stations, {node: place for place, node in enumerate(part)}
     flows = fluid.arrivals[part] @ np.diff(fluid.times) + [each.initial for each in stations]
-    influence, routes = influences(stations, flows)
-    near, felt = near_pairs(influence, routes).tocsr(), influence.T.tocsr()
-    upstream = ((influence > NEAR) + routes).T.tocsr()
+    close = nearness(stations, flows, _memories(problem, part))
+    near, felt, upstream = close.pairs.tocsr(), close.influence.T.tocsr(), close.upstream.T.tocsr()
     for group in cores(problem.graph, [each for each in problem.components if each[0] in places], CORE):
         core = np.array([places[node] for node in group])
-        nodes = np.append(core, np.setdiff1d(upstream[core].indices, core))
+        nodes = np.append(core, np.setdiff1d(upstream[core].nonzero()[1], core))
         pairs = np.transpose(near[nodes][:, nodes].nonzero()).astype(np.int64)
-        reach = felt[core][:, nodes].sum(axis=0) - (np.arange(len(nodes)) < len(core))
-        yield planner.patch(nodes, len(core), pairs[pairs[:, 0] > pairs[:, 1]], reach / (flows[nodes] + 1e-9))
+        reach = felt[core][:, nodes].sum(axis=0)
+        patch = planner.patch(nodes, len(core), pairs[pairs[:, 0] > pairs[:, 1]], reach / (flows[nodes] + 1e-9))
+        yield replace(patch, is_cut=close.is_cut)
+
+
+def _memories(problem: Problem, part: list[int]) -> Floats:
+    """A service time, and the time that a queue at this load takes to forget, within its capacity and patience."""
+    fluid, shares = problem.fluid, np.diff(problem.fluid.times) / problem.fluid.times[-1]
+    speed, patience = (each[part] @ shares + 1e-100 for each in (fluid.service_rate, fluid.abandonment_rate))
+    full = (fluid.servers[part] * fluid.service_rate[part]) @ shares + 1e-100
+    load = np.minimum((fluid.arrivals[part] @ shares + fluid.arrivals[part].max(axis=1)) / 2 / full, 0.97)
+    room = np.array([problem.stations[node].capacity for node in part], float)
+    queueing = np.minimum(load ** np.sqrt(full / speed) / (1 - load) ** 2, room**2 / 10) / full
+    return np.asarray(np.minimum(1 / speed + np.minimum(queueing, 1 / patience), fluid.times[-1] / 4))
 
 
 class _Planner:
@@ -73,6 +87,13 @@ class _Planner:
         self._has_fast_rows = ((self._phase_rates + ageing) * self._lengths).max(axis=1) > STABLE / 2
         loads = (fluid.arrivals[part] / (fluid.service_rate[part] + 1e-100)).max(axis=1)
         self._ridges = RIDGE * np.where(loads > 0, np.clip(10 * np.maximum(loads, levels), 1e-8, 1), 1)
+        # Damping's small loss at each visit would add up.
+        cycles = [
+            each
+            for each in problem.components
+            if each[1:] and each[0] in part and most_visits(problem, each) > _MOST_VISITS
+        ]
+        self._is_trapped = np.isin(part, [node for each in cycles for node in each])
         cv = max(each.demand_cv for each in stations)
         self._runs = len(days(cv, fluid.level.max() if cv else 0)) * (1 + (stages.max() == MOST_PHASES))
 
@@ -88,9 +109,10 @@ class _Planner:
         explicit, damped = step * steps, 2 * self._samples * (1.5 * step + self._runs * (banded + joints))
         bursty = self._bursty(nodes, reach)
         slow = [node for node in bursty if self._phase_rates[nodes[node]].max() * self._gap < STABLE]
-        is_stiff = bool(explicit > max(1.5 * damped, _WORTH_DAMPING)) and not (
+        is_stiff = bool(explicit > max(1.2 * damped, _WORTH_DAMPING)) and not (
             reach is None and slow != bursty and explicit < _WORTH_CONDITIONING and self._environments != 1
         )
+        is_stiff = is_stiff and not self._is_trapped[nodes].any()
         work, stations = damped if is_stiff else explicit, [self.stations[node] for node in nodes]
         # Two even at a cost, where a few sources drive the whole network.
         least = 2 if reach is not None or sum(not each.source.is_silent for each in stations) <= 4 else 1

@@ -14,6 +14,7 @@ from qnats.kernels.counts import ABANDONED, ARRIVED, BUSY_TIME, LOST, PRESENT_TI
 from qnats.methods.covariance.environments import profile
 from qnats.methods.covariance.layout import AFTER_SERVICE
 from qnats.methods.covariance.outflows import inlets_by_node
+from qnats.methods.covariance.patience import unlike_exponential
 from qnats.methods.covariance.variants import MOST_SWING, swing
 from qnats.queues.source import long_run_counts
 from qnats.queues.station import Station
@@ -57,7 +58,12 @@ def _risks(
         np.abs(np.diff(fluid.arrivals, prepend=0)).sum(axis=1) * ratio(totals[BUSY_TIME], totals[SERVED], horizon) ** 2
     )
     yield "demand at {} changes sharply within a service time", misfit * ratio(surges, totals[PRESENT_TIME], 0.0), 0.003
-    yield "waits at {} are too long for its patience to be taken as in steady state", _lags(problem, totals), 0.008
+    irregularity = own + fed + np.abs(scv - 1) / np.maximum(fluid.servers.max(axis=1), 1)
+    yield (
+        "the queue at {} is too far from the steady state for which its patience is modelled",
+        _lags(problem, totals, irregularity),
+        0.014,
+    )
     overtime = [0.0 if node.overtime is None else node.overtime[-1] * bool(node.station.routes) for node in nodes]
     yield "much of what {} sends on comes from overtime", ratio(np.array(overtime), totals[PRESENT_TIME], 0.0), 0.01
     cv = max(each.demand_cv for each in stations)
@@ -68,14 +74,30 @@ def _risks(
     )
 
 
-def _lags(problem: Problem, totals: Floats) -> Floats:
-    """How far patience is from exponential, times the change of the load within a mean wait, or any closure."""
-    fluid, scv = problem.fluid, np.array([each.patience.scv if each.patience else 1.0 for each in problem.stations])
-    excess = fluid.arrivals - np.minimum(fluid.servers * fluid.service_rate, 2 * fluid.arrivals)
-    changes = 1 + ratio(np.abs(np.diff(excess)).sum(axis=1) * problem.times[-1], totals[ARRIVED], 0.0)
-    waits = ratio(totals[PRESENT_TIME] - totals[BUSY_TIME], totals[ARRIVED] + problem.packed.initial, 0.0)
-    is_closed = (fluid.arrivals * (fluid.servers == 0)).any(axis=1)
-    return np.asarray(np.abs(scv - 1) / (scv + 1) * (waits * changes / problem.times[-1] + is_closed))
+def _lags(problem: Problem, totals: Floats, irregularity: Floats) -> Floats:
+    """How far patience is from exponential, times the change within a wait; or 1 where its steady state is no guide."""
+    fluid, lags = problem.fluid, np.zeros(len(problem.stations))
+    for node, station in ((node, each) for node, each in enumerate(problem.stations) if each.patience):
+        assert station.patience is not None
+        arrivals, servers, (count, present) = (
+            fluid.arrivals[node],
+            fluid.servers[node],
+            totals[[ARRIVED, PRESENT_TIME], node] + 1e-100,
+        )
+        excess = arrivals - np.minimum(servers * fluid.service_rate[node], 2 * arrivals)
+        changes = 1 / problem.times[-1] + np.abs(np.diff(excess)).sum() / count
+        backlog = fluid.level[node] * (fluid.level[node] > servers)
+        surges = np.abs(np.diff(backlog, prepend=0)).sum() * backlog.max() / (arrivals.max() + 1e-100) / present
+        shape, is_steep = unlike_exponential(station.patience)
+        is_unusual = (
+            is_steep
+            or (arrivals * (servers == 0)).any()
+            or station.initial > servers[0]
+            or not station.abandonment_rate.is_constant
+            or irregularity[node] > 0.3
+        )
+        lags[node] = shape * ((present - totals[BUSY_TIME, node]) / count * changes + surges / 5 + is_unusual)
+    return lags
 
 
 def _irregularities(stations: Sequence[Station], totals: Floats, scv: Floats, horizon: float) -> tuple[Floats, Floats]:

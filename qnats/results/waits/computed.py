@@ -45,7 +45,15 @@ class ComputedWaits:
     def quantile(self, q: float, picks: Ints) -> Floats:
         mean, ahead, control = self.outcomes()[0][picks], self._ahead.at(picks), new_control(FIRST_SOURCE_CURVE)
         out = np.where((mean > 0) & np.isfinite(mean), mean, self._times[-1] / 100)
-        wait_quantiles(line_ahead(self._table), control, self._times[picks], ahead.lowest, ahead.bands, float(q), out)
+        wait_quantiles(
+            line_ahead(self._table),
+            control,
+            self._times[picks],
+            ahead.lowest,
+            np.ascontiguousarray(ahead.bands, float),
+            float(q),
+            out,
+        )
         check_status(control)
         return out
 

@@ -88,3 +88,26 @@ def test_every_core_comes_after_those_that_feed_it(seed):
     assert sorted(node for group in groups for node in group) == list(range(60))
     assert all(places[origin] <= places[target] for origin, target in graph.edges)
     assert max(map(len, groups)) <= max(8, *map(len, components))
+
+
+BURSTS = {"arrivals": {"rate": 2, "scv": 4}}
+QUEUE = {"service_rate": 2.5, "capacity": 25}
+
+
+def delay(rate, routes):
+    return {"servers": "inf", "capacity": 4, "service_rate": rate, "routes": routes}
+
+
+@pytest.mark.parametrize(
+    "nodes",
+    [
+        {f"n{k}": delay(40, {f"n{k + 1}" if k < 61 else "z": 1}) for k in range(62)},
+        {"n0": delay(40, {f"n{k}": 1 / 70 for k in range(1, 71)})}
+        | {f"n{k}": delay(20, {"z": 1}) for k in range(1, 71)},
+    ],
+    ids=["a chain of delays", "paths that meet"],
+)
+def test_bursts_that_nothing_smooths_reach_a_far_queue(nodes):
+    network = {"horizon": 5, "nodes": nodes | {"n0": nodes["n0"] | BURSTS, "z": QUEUE}}
+    near, whole = (qnats.analyze(network, "covariance", all_pairs=each, environments=1) for each in (False, True))
+    assert error(near["z"].std, whole["z"].std) < 0.005

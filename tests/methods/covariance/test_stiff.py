@@ -58,3 +58,10 @@ def test_inversion_with_pivots():
     matrix = np.random.default_rng(0).normal(size=(6, 6)) * (1 - np.eye(6))
     invert(found := matrix.ravel().copy(), 6, np.zeros(6, np.int64))
     assert_allclose(found.reshape(6, 6), np.linalg.inv(matrix))
+
+
+def test_a_fast_cycle_with_many_visits_keeps_its_customers():
+    network = tandem(
+        2, {"service_rate": 2e4, "capacity": 9}, {"service_rate": 2e4, "capacity": 9, "routes": {"a": 0.999}}
+    )
+    assert qnats.analyze(network, "covariance").totals.arrivals == pytest.approx(4, rel=1e-4)
