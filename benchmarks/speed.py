@@ -5,10 +5,8 @@ import resource
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from helpers import DATA, ROOT, lone, reference_cases, scores
 
 import qnats
@@ -98,12 +96,6 @@ def _scale_rows():
     yield "Ten times the horizon, a lone growing backlog with its summary", f"{longer / base:.1f}", "12"
     costs = [_cost_per_customer(nodes) for nodes in (10, 1000)]
     yield "Simulation's cost per customer, 1,000 nodes over 10", f"{costs[1] / costs[0]:.1f}", "well below 100"
-    logs = [_read_log(rows) for rows in (100_000, 1_000_000)]
-    yield (
-        "A log of a million rows",
-        f"{in_units(logs[1])}, {logs[1] / logs[0]:.1f} times a tenth of it",
-        "about 10 times",
-    )
 
 
 def _simulation_time(tree):
@@ -118,14 +110,6 @@ def _cost_per_customer(nodes):
     tree = binary_tree(nodes)
     result, seconds = once(lambda: qnats.analyze(tree, "simulate", replications=200_000 // nodes, nodes=[0]))
     return seconds / result.totals.arrivals / result.details["replications"]
-
-
-def _read_log(rows):
-    moments = pd.Timestamp("2025-01-01") + pd.to_timedelta(np.random.default_rng(0).integers(0, 30 * rows, rows), "s")
-    with tempfile.TemporaryDirectory() as folder:
-        pd.DataFrame({"arrived": moments, "desk": "east"}).to_csv(Path(folder) / "log.csv", index=False)
-        node = {"service_rate": 200, "arrivals": {"file": Path(folder) / "log.csv", "kind": "log", "average": "day"}}
-        return once(lambda: qnats.Network(time_unit="hour", horizon=24, nodes={"desk": node}))[1]
 
 
 if __name__ == "__main__":  # in a process of its own, so that the peak memory is this tree's

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from qnats.checking import check
     from qnats.contract.registry import load_plugin, register
     from qnats.fitting.demand import fit_table
+    from qnats.fitting.whole import fit_log
     from qnats.io.examples import example
     from qnats.io.network_file import load, save
     from qnats.model.arrivals import Arrivals, MarkovianArrivals, PhaseType
@@ -40,6 +41,7 @@ __all__ = [
     "analyze",
     "check",
     "example",
+    "fit_log",
     "fit_table",
     "load",
     "load_plugin",
@@ -64,6 +66,7 @@ _HOMES = {
     "tables.keys": ("Table",),
     "checking": ("check",),
     "fitting.demand": ("fit_table",),
+    "fitting.whole": ("fit_log",),
     "planning.staffing": ("staff",),
     "planning.sweeping": ("sweep",),
     "presentation": ("Result", "load_result"),

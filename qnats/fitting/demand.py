@@ -1,23 +1,29 @@
-"""Estimate a rate profile and its burstiness from a table of counts, and make a starter network of them."""
+"""Estimate a rate profile and its burstiness from a table or a log of one step, and make a starter network."""
 
 import math
-import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from qnats.arrays import Floats
 from qnats.errors import QnatsError, located
+from qnats.fitting.burstiness import Burstiness, burstiness, daily_swing, from_counts, while_open
+from qnats.fitting.comparison import Comparison, Observed
+from qnats.fitting.exports import export_keys, offered_column
+from qnats.fitting.journeys import journeys
+from qnats.fitting.keys import LogColumns, split_keys
+from qnats.fitting.node_keys import node_keys
+from qnats.fitting.roles import MOMENTS, find_roles, is_stepwise
+from qnats.fitting.slots import HOUR
+from qnats.fitting.visits import LONE_NODE, read_visits
+from qnats.fitting.whole import open_table
 from qnats.model.network import Network
-from qnats.tables.keys import Table
-from qnats.tables.profile import by_day
+from qnats.tables.days import Days
+from qnats.tables.headers import has_role, with_role
 from qnats.tables.reading import Reading
 from qnats.units import DAY, Clock
 from qnats.validation import Amount
-
-_HOUR = 3600.0
-_LEAST_PAIRS = 12  # of neighbouring counts, to say anything about burstiness
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,125 +40,151 @@ class ArrivalFit:
     daily_cv: float
     """The standard deviation of a day's volume over its mean, beyond what `scv` explains; NaN if unknown."""
     network: Network
-    """One node with these arrivals, and enough servers for a start."""
+    """One node with these arrivals, and the service, servers and patience that the table shows; else enough servers."""
     notices: tuple[str, ...]
+    observed: Observed | None = field(default=None, repr=False)
+
+    def check(self, network: Network | None = None, **options: Any) -> Comparison:
+        """A log's waits beside those of the network, or of your own version of it. `options` go to `analyze`."""
+        if self.observed is None:
+            raise QnatsError("the table shows no waits to compare with. That takes a log with arrivals and starts")
+        return self.observed.beside(network or self.network, options)
 
 
 def fit_table(
     table: Any, *, service_time: Amount | None = None, patience: Amount | None = None, **keys: Any
 ) -> ArrivalFit:
-    """Fit the average day of a file or pandas object. `keys` are those of `{file: ...}`."""
-    spec = Table(**{"file" if isinstance(table, str | os.PathLike) else "data": table}, **keys)
-    reading = Reading(spec, "arrivals", Clock("hour"), [])
-    with located(file=spec.file):
-        edges, rates = _days(reading)
-    is_clock, notices = reading.rows.is_clock, reading.notices
-    counts, seen = rates * np.diff(edges), ~np.isnan(rates)
-    profile = np.nansum(counts, axis=0) / np.maximum(seen.sum(axis=0), 1)
-    if not profile.any():
-        raise QnatsError("the table holds no arrivals. Check `value` and `where`", file=spec.file)
-    volumes = np.nansum(counts, axis=1) / np.maximum(seen @ profile, 1e-300)
-    scv, error = (1.0, math.nan) if reading.kind == "rates" else _burstiness(counts, profile, volumes, notices)
-    if math.isnan(error):
-        notices.append("rates, or so few counts, say nothing about burstiness, so `scv` is left at 1")
-    elif len(counts) == 1:
-        notices.append("with one day, sharp turns in the rate look like burstiness, so `scv` may be too high")
-    chance = scv / np.maximum(seen @ profile, 1)
-    daily_cv = math.sqrt(max(volumes.var(ddof=1) - chance.mean(), 0)) if len(counts) > 1 and error != 0 else math.nan
-    if service_time is None:
-        notices.append("the table does not give the service time. The starter's is a placeholder: replace it")
-    used_scv = 1.0 if not abs(scv - 1) > 2 * error else float(f"{scv:.3g}")
-    network = _starter(edges, profile / np.diff(edges), used_scv, is_clock, service_time, patience)
-    return ArrivalFit(edges, profile / np.diff(edges), scv, error, len(counts), daily_cv, network, tuple(notices))
+    """Fit the average day of a file or pandas object. `keys` are those of `{file: ...}`, or name a log's columns."""
+    named, rest = split_keys(keys)
+    reading = open_table(table, {"time": named.arrival or None} | rest)
+    given = {key: value for key, value in (("service_time", service_time), ("patience", patience)) if value is not None}
+    with located(file=reading.table.file):
+        reading = _settled(reading, named)
+        days, notices = _days(reading), reading.notices
+        edges = days.edges / (HOUR if reading.rows.is_clock else reading.scale)
+        rates = np.nan_to_num(days.mean(False).values)
+        if not rates.any():
+            raise QnatsError("the table holds no arrivals. Check `value` and `where`")
+        found, swing = _variability(reading, days, days.values * np.diff(edges))
+        node, observed = _from_log(reading, named, days) if reading.kind == "log" else (None, None)
+        if node is None:
+            node = export_keys(reading, named, {"service_time", "servers", "patience"} - given.keys())
+    if "service_time" not in node | given:
+        notices.append("no service time was found in the table. The starter's is a placeholder: replace it")
+    rates = rates * reading.table.scale
+    network = _starter(edges, rates, found.settled, reading.rows.is_clock, node | given)
+    return ArrivalFit(edges, rates, *found, len(days.dates), swing, network, tuple(dict.fromkeys(notices)), observed)
 
 
-def _days(reading: Reading) -> tuple[Floats, Floats]:
-    """The intervals' edges, and rates[day, interval]; NaN where nothing was observed."""
-    profile, table = reading.profile().known(), reading.table
-    if table.day:
+def _settled(reading: Reading, named: LogColumns) -> Reading:
+    """With the `kind` of a log, or the `value` of an export, where the headers leave no doubt."""
+    table, columns, update = reading.table, reading.columns, dict[str, Any]()
+    if table.value is None and table.kind != "log":
+        timed = columns.of_kind("moment", "clock")
+        if offered := offered_column(columns):
+            update = {"value": offered}
+        elif (
+            table.kind is None
+            and (named.start or len(with_role(timed, *MOMENTS)) > 1)
+            and not with_role(columns.of_kind("number"), "count")
+        ):
+            is_log = with_role(columns.kinds, "arrival", "duration", "case", "resource", "wait") or not columns.of_kind(
+                "number"
+            )
+            update = {"kind": "log"} if is_log else {}
+    if (
+        "log" in (table.kind, update.get("kind"))
+        and table.time is None
+        and named.start
+        and not with_role(columns.kinds, "arrival")
+    ):
+        update["time"] = named.start
+    settled = replace(reading, table=table.model_copy(update=update)) if update else reading
+    vars(settled)["columns"] = columns  # which have been read already
+    return settled
+
+
+def _days(reading: Reading) -> Days:
+    """Times that are plain numbers make one day."""
+    profile = reading.profile().known()
+    if reading.table.day:
         profile = profile.within(reading.day_start(profile), DAY)
     if reading.rows.is_clock:
-        edges, rates = by_day(profile, DAY)
-        edges = edges / _HOUR
-    else:
-        ends = np.where(
-            np.isinf(profile.ends),
-            2 * profile.starts[-1] - profile.starts[-2:][0] + (len(profile.starts) == 1),
-            profile.ends,
+        return reading.days(profile)
+    last = 2 * profile.starts[-1] - profile.starts[-2:][0] + (len(profile.starts) == 1)
+    edges = np.union1d(profile.starts, np.where(np.isinf(profile.ends), last, profile.ends))
+    rates = np.full((1, len(edges) - 1), np.nan)
+    rates[0, np.searchsorted(edges, profile.starts)] = profile.values
+    return Days(edges, np.zeros(1, np.int64), rates)
+
+
+def _variability(reading: Reading, days: Days, counts: Floats) -> tuple[Burstiness, float]:
+    """Within a day, and between days."""
+    rows, notices, found = reading.rows, reading.notices, Burstiness()
+    if is_missing := np.isnan(counts).all(axis=0).sum() * (reading.kind != "log"):
+        if reading.table.gaps == "error":
+            raise QnatsError(f"{is_missing:,} intervals are missing. Fill them in, or change `gaps`")
+        notices += [f"{is_missing:,} intervals with no rows were counted as zero. See `gaps`"] * (
+            reading.table.gaps is None
         )
-        edges = np.union1d(profile.starts, ends)
-        rates = np.full((1, len(edges) - 1), np.nan)
-        rates[0, np.searchsorted(edges, profile.starts)] = profile.values
-        edges = edges / reading.scale
-    missing = int(np.isnan(rates).sum())
-    if missing and table.gaps == "error":
-        raise QnatsError(f"{missing:,} intervals are missing. Fill them in, or change `gaps`")
-    as_zero = table.gaps == "zero" or (table.gaps is None and reading.kind == "counts")
-    if missing and table.gaps is None:
-        reading.notices.append(
-            f"{missing:,} intervals with no rows were {'counted as zero' if as_zero else 'left out'}. See `gaps`"
-        )
-    return edges, (np.nan_to_num(rates) if as_zero else rates) * table.scale
-
-
-def _burstiness(counts: Floats, profile: Floats, volumes: Floats, notices: list[str]) -> tuple[float, float]:
-    """The scv and its standard error, from steps between neighbouring intervals, which slow swings leave alone."""
-    days = len(counts)
-    if days > 1:
-        expected, observers = volumes[:, None] * profile, (~np.isnan(counts)).sum(axis=0)
-        with np.errstate(all="ignore"):  # each profile value takes one degree of freedom from its interval
-            residuals = (counts - expected) / np.sqrt(expected * (observers - 1) / observers)
-        squares = np.diff(np.where(np.isfinite(residuals) & (observers > 1), residuals, np.nan), axis=1) ** 2 / 2
-        means = ((expected[:, 1:] + expected[:, :-1]) / 2)[~np.isnan(squares)]
-    else:
-        means = np.convolve(counts[0], np.ones(3) / 3, "valid") if counts.shape[1] > 2 else np.empty(0)
-        squares = (np.diff(counts[0], 2) ** 2 / 6 / np.where(means > 0, means, np.nan))[None]
-        means = means[means > 0]
-    squares = squares[~np.isnan(squares)]
-    if len(squares) < _LEAST_PAIRS:
-        return 1.0, math.nan
-    weights = np.minimum(means, 20)  # an interval that is nearly always empty says little
-
-    # Past some burstiness the bursts outlast an interval and look like slow swings, so only the rising part counts.
-    scvs = np.geomspace(0.01, 1e3, 201)
-    shown = [np.average(2 * _dispersion(scv, means) - _dispersion(scv, 2 * means), weights=weights) for scv in scvs]
-    rising = int(np.argmax(shown)) + 1
-
-    def scv_for(dispersion: float) -> float:
-        return float(np.interp(dispersion, shown[:rising], scvs[:rising]))
-
-    dispersion = float(np.average(squares, weights=weights))
-    if dispersion >= shown[rising - 1]:
+    counts = while_open(counts, notices) if reading.kind == "log" else counts
+    if reading.kind != "rates" and rows.has_times:
+        times = rows.starts[np.isin(rows.starts // DAY, days.dates)] if reading.kind == "log" else None
+        found = burstiness(days, counts, times) if rows.is_clock else from_counts(counts)
+    if math.isnan(found.error):
+        notices.append("rates, or so few counts, say nothing about burstiness, so `scv` is left at 1")
+    elif found.error == 0:
         notices.append("the counts vary more than any `scv` can make them, as when customers come in groups")
-        return scv_for(dispersion), 0.0
-    # Neighbouring differences share a count, which adds half again to the variance.
-    spread = math.sqrt(1.5 * np.sum((weights * (squares - dispersion)) ** 2)) / weights.sum()
-    return scv_for(dispersion), (scv_for(dispersion + spread) - scv_for(dispersion - spread)) / 2
+    elif len(counts) == 1:
+        notices.append("with one day, sharp turns in the rate look like burstiness, so `scv` may be too high")
+    return found, daily_swing(counts, found.settled)[0] if found.error != 0 else math.nan
 
 
-def _dispersion(scv: float, means: Floats) -> Floats:
-    """Variance over mean of the count of `{rate, scv}` arrivals: exact above 1, and with its first correction below."""
-    if scv < 1:
-        return np.minimum(scv + (1 - scv**2) / (6 * means), 1)
-    x = 2 * means / (scv + 1)
-    return scv + (scv - 1) * np.expm1(-x) / x
+def _from_log(reading: Reading, named: LogColumns, days: Days) -> tuple[dict[str, Any], Observed | None]:
+    """What else it shows, taking each row as a customer."""
+    columns, notices = reading.columns, reading.notices
+    if not (reading.rows.is_clock and reading.rows.has_times):
+        return {}, None
+    try:
+        time = reading.table.time[-1] if isinstance(reading.table.time, tuple) else reading.table.time
+        is_arrival = time and not named.arrival and time != named.start and not has_role(time, "start", "end")
+        roles = find_roles(columns, named.model_copy(update={"arrival": time} if is_arrival else {}))
+        if is_stepwise(columns, roles):
+            notices.append(
+                "its rows look like steps of a journey, and each was counted as a customer. `fit_log` makes their "
+                "network"
+            )
+        roles = {role: name for role, name in roles.items() if role not in ("case", "activity", "classes")}
+        if not (roles.keys() & {"duration", "outcome", "servers"} or roles.keys() >= {"start", "end"}):
+            return {}, None
+        visits = journeys(read_visits(columns, roles, named, reading.table.unit, notices), notices)
+    except QnatsError as error:
+        if named.given():
+            raise
+        notices.append(f"only its arrivals were read: {error.problem}")
+        return {}, None
+    if reading.table.day:
+        visits = replace(visits, rows=visits.rows[visits.rows["joined"] // DAY == days.dates[0]])
+    notices += columns.notices
+    has_waits = visits.rows["wait"].notna().any() and visits.rows["duration"].notna().any()
+    return node_keys(visits.rows, visits.step, notices), Observed.of(visits, len(days.dates)) if has_waits else None
 
 
-def _starter(
-    edges: Floats, rates: Floats, scv: float, is_clock: bool, service_time: Amount | None, patience: Amount | None
-) -> Network:
-    clock, service_time = Clock("hour", 0.0), service_time or ("5 min" if is_clock else 1)
+def _starter(edges: Floats, rates: Floats, scv: float, is_clock: bool, keys: dict[str, Any]) -> Network:
+    clock, keys = Clock("hour", 0.0), {"service_time": "5 min" if is_clock else 1} | keys
     on_minutes = is_clock and np.allclose(edges * 60, np.round(edges * 60))
     times = [clock.label(edge) if on_minutes else float(f"{edge - edges[0]:.12g}") for edge in edges[:-1]]
-    with located("service_time"):
-        load = rates.max() * clock.positive_duration(service_time)
-    node = {
-        "servers": math.ceil(load + math.sqrt(load * (1 + scv) / 2)),
-        "service_time": service_time,
-        **({} if patience is None else {"patience": patience}),
-        "arrivals": {"rate": {"times": times, "values": [float(f"{rate:.6g}") for rate in rates]}, "scv": scv},
-    }
+    arrivals = {"rate": {"times": times, "values": [float(f"{rate:.6g}") for rate in rates]}, "scv": scv}
     timing = {"time_unit": "hour", "start": clock.label(edges[0], seconds=not on_minutes)} if is_clock else {}
     minutes = round((edges[-1] - edges[0]) * 60)
     horizon = f"{minutes} min" if on_minutes and minutes % 30 else float(f"{edges[-1] - edges[0]:.12g}")
-    return Network.model_validate({**timing, "horizon": horizon, "nodes": {"queue": node}})
+    document = {
+        **timing,
+        "horizon": horizon,
+        "nodes": {LONE_NODE: (node := {"servers": 1, **keys, "arrivals": arrivals})},
+    }
+    if "servers" not in keys:
+        speed = Network.model_validate(document).stations[0].service_rate
+        load = float((rates / speed.averages(edges - edges[0])).max())
+        node["servers"] = math.ceil(load + math.sqrt(load * (1 + scv) / 2))
+    return Network.model_validate(document)

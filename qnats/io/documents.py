@@ -4,6 +4,7 @@ import io
 import json
 import re
 import tomllib
+import unicodedata
 import warnings
 from collections import Counter
 from typing import Any
@@ -16,6 +17,9 @@ SUFFIXES = (".yaml", ".yml", ".json", ".toml")
 
 _TEXT = "tag:yaml.org,2002:str"
 _STRUCTURE = re.compile(r""""[^"\n]*"|'[^'\n]*'|#.*|[][{}]|,(?!\s*\})|\n *(?=[^\s#])""")
+_ODD_SPACE = re.compile(
+    r"""^ *(?:-|(?:[^\n"'#]|"[^"\n]*")*?[\w"'][:,=] ?)??[\u00a0\u2000-\u200b\u202f]""", re.MULTILINE
+)
 _TOO_DEEP = f"the file nests more than {MAX_DEPTH} levels deep. Flatten it"
 
 
@@ -76,13 +80,28 @@ def render(document: dict[str, Any], suffix: str) -> str:
         is_doubtful = ":" in text or text.lower() in ("y", "n", "yes", "no", "on", "off")
         return representer.represent_scalar(_TEXT, text, style='"' if is_doubtful else None)
 
+    def represent_list(representer: Quoting, values: list[Any]) -> Any:
+        is_flat = not any(isinstance(each, list | dict) for each in values)
+        return representer.represent_sequence("tag:yaml.org,2002:seq", values, flow_style=is_flat)
+
     Quoting.add_representer(str, represent_text)
+    Quoting.add_representer(list, represent_list)
     yaml, stream = YAML(typ="safe", pure=True), io.StringIO()
     yaml.Representer = Quoting
     yaml.width, yaml.default_flow_style = 110, None
     yaml.representer.sort_base_mapping_type_on_output = False
     yaml.dump(document, stream)
     return stream.getvalue()
+
+
+def check_spaces(text: str) -> None:
+    """For a file that failed: text pasted from a page brings spaces that only look like those of the syntax."""
+    if found := _ODD_SPACE.search(text):
+        line, before = text.count("\n", 0, found.end()) + 1, found[0][:-1].strip()
+        raise QnatsError(
+            f"line {line} has a {unicodedata.name(found[0][-1]).lower()} "
+            f"{f'after {shown(before)}' if before else 'in its indentation'}. Replace it with a plain space"
+        ) from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

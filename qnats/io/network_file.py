@@ -2,13 +2,14 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from qnats.errors import QnatsError, located, shown
 from qnats.files import PathLike, check_writable, decode, read_bytes, write_atomically
-from qnats.io.documents import SUFFIXES, count_yaml_entries, parse, render
+from qnats.io.documents import SUFFIXES, check_spaces, count_yaml_entries, parse, render
 from qnats.model.network import Network, as_network, check_node_count
 
 MAX_BYTES = 16 * 2**20
@@ -20,8 +21,7 @@ _OPTIONS = ("analysis", "fitter_options", "solver_options")
 
 def load(path: PathLike) -> Network:
     """Read and check a YAML, JSON or TOML network file."""
-    with located(file=path):
-        document, is_guessed = _read(path)
+    with _reading(path) as (document, is_guessed):
         if not isinstance(document, dict):
             found = "is empty" if document is None else f"holds {shown(document)}"
             raise QnatsError(f"the file {found}. A network needs `horizon:` and `nodes:`; see `qnats example`")
@@ -36,15 +36,22 @@ def load(path: PathLike) -> Network:
 
 def read_scenarios(path: PathLike) -> Any:
     """The changes of a sweep, in which `+1` is relative."""
+    with _reading(path, keep_signs=True) as (document, _):
+        return document
+
+
+@contextmanager
+def _reading(path: PathLike, keep_signs: bool = False) -> Iterator[tuple[Any, bool]]:
+    """The document, and whether its encoding was guessed."""
     with located(file=path):
-        return _read(path, keep_signs=True)[0]
-
-
-def _read(path: PathLike, keep_signs: bool = False) -> tuple[Any, bool]:
-    text, is_guessed = decode(read_bytes(path, MAX_BYTES))
-    if (suffix := Path(path).suffix.lower()) not in (".json", ".toml"):
-        check_node_count(count_yaml_entries(text, "nodes"))
-    return parse(text, suffix, keep_signs), is_guessed
+        text, is_guessed = decode(read_bytes(path, MAX_BYTES))
+        try:
+            if (suffix := Path(path).suffix.lower()) not in (".json", ".toml"):
+                check_node_count(count_yaml_entries(text, "nodes"))
+            yield parse(text, suffix, keep_signs), is_guessed
+        except QnatsError:
+            check_spaces(text)
+            raise
 
 
 def save(network: Network, path: PathLike) -> None:

@@ -120,7 +120,7 @@ class Duration(Model):
             with located("mean"):
                 rate = resolver.reciprocal(self.mean)
             if not (self.samples or self.phase_type or is_scipy(self.distribution)):
-                return rate, _by_moments(self.distribution, self._scv(rate, resolver)) if rate.peak else None
+                return rate, work_of(self.distribution, self._scv(rate, resolver)) if rate.peak else None
         own_rate, work = self._whole(resolver)
         return own_rate if self.mean is None else rate, work
 
@@ -167,7 +167,8 @@ class Duration(Model):
         return tuple(bounds)
 
 
-def _by_moments(family: str | None, scv: float) -> Work | None:
+def work_of(family: str | None, scv: float) -> Work | None:
+    """None for an exponential."""
     limits = {
         "exponential": (1, 1),
         "deterministic": (0, 0),

@@ -30,8 +30,8 @@ class Table(Model):
     """Python only: a pandas Series or DataFrame in place of `file`."""
     time: Text | tuple[Text, Text] | None = None
     """The column of times, or a date column and a time column."""
-    value: Text | None = None
-    """The column of values."""
+    value: Text | tuple[Text, ...] | None = None
+    """The column of values, or a list of columns to add up. For a duration it may be the column of ends."""
     kind: Literal["counts", "rates", "log"] | None = None
     """Counts per interval, rates, or a log with one row per customer."""
     unit: str | None = None
@@ -46,10 +46,12 @@ class Table(Model):
     """The length of a row's interval, or of the intervals in which a log is counted (15 min by default)."""
     gaps: Literal["zero", "hold", "error"] | None = None
     """What applies where the table has no value. By default counts are zero, with a notice."""
+    empty_days: Literal["count", "skip"] | None = None
+    """Whether days without rows count as zero in an average of arrivals. By default, those that chance explains do."""
     repeats: Literal["sum", "mean", "first", "last"] | None = None
     """How to combine rows for the same interval."""
-    date_order: Literal["dmy", "mdy"] | None = None
-    """Whether `03/04` is 3 April (`dmy`) or 4 March (`mdy`)."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """Whether `03/04` is 3 April (`dmy`) or 4 March (`mdy`). `ymd` is for `250317` and `25-03-17`."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark."""
     encoding: str | None = None

@@ -1,6 +1,6 @@
-"""Rows as intervals of time with a value each: repeats combined, a log counted, days averaged."""
+"""Rows as intervals of time with a value each: repeats combined, a log counted, shifts stacked."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -108,31 +108,37 @@ def binned(rows: Rows, length: float) -> Profile:
     return Profile(covered * length, (covered + 1) * length, counts.astype(float))
 
 
-def by_day(profile: Profile, period: float) -> tuple[Floats, Floats]:
-    """The edges of the slots of a day or week, and values[day or week, slot], NaN where there is none.
-
-    Only days that the table has are included. A week starts on Monday.
-    """
-    known = profile.known()
-    rounds, starts = np.divmod(known.starts - (DAY if period == WEEK else 0), period)
-    ends = np.minimum(starts + known.ends - known.starts, (starts // DAY + 1) * DAY)
-    edges = np.unique(np.concatenate([starts, ends]).round(6))
-    _, rows = np.unique(rounds, return_inverse=True)
-    if (rows.max() + 1) * len(edges) > 10 * MAX_INTERVALS:
-        raise TooLargeError("the days have too many different times to average. Give `interval`, or `kind: log`")
-    values = np.full((rows.max() + 1, len(edges) - 1), np.nan)
-    first, last = np.searchsorted(edges, starts.round(6)), np.searchsorted(edges, ends.round(6))
-    for offset in range(int((last - first).max())):
-        inside = first + offset < last
-        values[rows[inside], first[inside] + offset] = known.values[inside]
-    return edges, values
+def overlap(rows: Rows) -> bool:
+    """Whether rows with different starts or ends cover the same time, as shifts do."""
+    if np.isnan(rows.lengths).any():
+        return False
+    starts, lengths = np.unique(np.column_stack([rows.starts, rows.lengths]), axis=0).T
+    following = np.append(starts[1:], starts[0] + (cycle(rows) or np.inf))
+    return bool((starts + lengths > following + 1e-6).any())
 
 
-def averaged(profile: Profile, period: float, gaps_are_zero: bool) -> tuple[Profile, int]:
-    """The mean day or week, and how many values were missing from days that the table has."""
-    edges, values = by_day(profile, period)
-    weekdays, present = (edges[:-1] // DAY).astype(int), ~np.isnan(values)
-    has_day = np.column_stack([present[:, weekdays == day].any(axis=1) for day in range(7)])[:, weekdays]
-    counted, used = (has_day if gaps_are_zero else present).sum(axis=0), present.any(axis=0)
-    mean = Profile(edges[:-1], edges[1:], np.nansum(values, axis=0) / np.maximum(counted, 1))
-    return replace(mean, values=np.where(used, mean.values, np.nan)).known(), int((has_day & ~present)[:, used].sum())
+def cycle(rows: Rows) -> float | None:
+    """After how long times of day, or weekdays, come round again."""
+    return None if not rows.is_clock else DAY if not rows.is_dated else WEEK if rows.starts.max() < 8 * DAY else None
+
+
+def stacked(rows: Rows, repeats: str | None) -> Profile:
+    """The number on duty, from a row for each shift. It is 0 between them, on the days that have any."""
+    assert rows.values is not None
+    shifts = (
+        pd.Series(np.nan_to_num(rows.values)).groupby([rows.starts, rows.starts + rows.lengths]).agg(repeats or "sum")
+    )
+    starts, ends, heads = (
+        shifts.index.get_level_values(0).to_numpy(float),
+        shifts.index.get_level_values(1).to_numpy(float),
+        shifts.to_numpy(float),
+    )
+    days = np.unique(np.concatenate([starts // DAY, (ends - 1e-6) // DAY]))
+    if period := cycle(rows):  # what runs past the end comes round to the start
+        starts, ends, heads = np.append(starts, starts - period), np.append(ends, ends - period), np.tile(heads, 2)
+        days = np.arange(period // DAY) + rows.is_dated
+    edges = np.unique(np.concatenate([starts, ends, days * DAY, (days + 1) * DAY]))
+    changes = np.bincount(np.searchsorted(edges, np.append(starts, ends)), np.append(heads, -heads), len(edges))
+    on_duty = np.maximum(changes.cumsum()[:-1].round(9), 0)
+    is_known = np.isin(edges[:-1] // DAY, days) | ((on_duty > 0) & (period is None))
+    return Profile(edges[:-1][is_known], edges[1:][is_known], on_duty[is_known])

@@ -9,21 +9,34 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from qnats.arrays import Floats
 from qnats.errors import QnatsError, choices, located, shown
+from qnats.tables.columns import Columns
+from qnats.tables.days import Days, counted_days
+from qnats.tables.headers import folded, has_role
 from qnats.tables.keys import Table
 from qnats.tables.lengths import column_durations
-from qnats.tables.profile import FIRST_REAL_DAY, WEEK, Profile, averaged, binned, intervals, is_regular, time_label
-from qnats.tables.rows import Columns, Rows
-from qnats.tables.sheet import Sheet, folded, read_file, read_pandas
+from qnats.tables.profile import (
+    FIRST_REAL_DAY,
+    WEEK,
+    Profile,
+    binned,
+    cycle,
+    intervals,
+    is_regular,
+    overlap,
+    stacked,
+    time_label,
+)
+from qnats.tables.rows import RowReader, Rows
+from qnats.tables.sheet import Sheet, read_file, read_pandas
+from qnats.tables.totals import left_out
 from qnats.units import DAY, SECONDS, Clock, split_unit, unit_name
 
 _RATE_WORDS = re.compile(r"\b(rates?|lambda|intensity)\b|λ|\bper\b|/")
-_COUNT_WORDS = re.compile(
-    r"\b(counts?|calls?|total|volume|offered|arrivals|passengers|patients|customers|visits|contacts)\b"
-)
-_LOG_INTERVAL = 900.0
+LOG_INTERVAL = 900.0
 
 
 def table_schedule(
@@ -39,7 +52,9 @@ def table_schedule(
 
 def table_samples(table: Table, clock: Clock, notices: list[str], sheets: dict[object, Sheet]) -> Floats:
     with _reading(table, "duration", clock, notices, sheets) as reading:
-        return column_durations(reading.sheet, table, clock, reading.notices)
+        samples = column_durations(columns := reading.columns, table, clock)
+        reading.notices.extend([*columns.sheet.notices, *columns.notices])
+        return samples
 
 
 @contextmanager
@@ -86,25 +101,26 @@ class Reading:
             file = Path(table.file).absolute()
             stamp = (file.stat().st_mtime_ns, file.stat().st_size) if file.is_file() else None
             sheet = self.sheets[origin] = _cached_sheet(str(file), stamp, table.encoding, table.sheet)
-        self.notices.extend(sheet.notices)
         return sheet
+
+    @cached_property
+    def columns(self) -> Columns:
+        return Columns(self.sheet.where(self.table.where or {}), self.table.date_order, self.table.decimal)
 
     @cached_property
     def rows(self) -> Rows:
         table, sheet = self.table, self.sheet
-        columns = Columns(sheet.where(table.where or {}), table.time, table.value, table.date_order, table.decimal)
-        needs_values = table.kind != "log" or self.quantity != "arrivals"
-        if not needs_values and table.value:
+        if table.kind == "log" and self.quantity == "arrivals" and table.value:
             raise QnatsError("a log counts its rows. Remove `value`, or use `kind: counts` with `repeats: sum`")
         if (key := repr((table.model_dump(exclude={"data", "scale", "offset"}), self.quantity))) not in sheet.readings:
-            are_whole = self.quantity == "arrivals" and table.kind != "rates"
-            sheet.readings[key] = columns.read(needs_values, are_whole, self.quantity == "duration")
+            sheet.readings[key] = RowReader(self.columns, table, self.quantity).read()
         rows: Rows = sheet.readings[key]
+        self.notices.extend(rows.notices)
         if rows.may_be_hours_of_day and self.clock.start:
             self.notices.append("its hours were read as times of day. For time since `start`, name the column `t`")
             rows = replace(rows, starts=rows.starts * SECONDS["hour"], is_clock=True)
-        if rows.has_offsets:
-            self.notices.append("its times were read as written, without their offsets from UTC")
+        if self.quantity == "duration" and table.kind != "log":
+            rows = self._without_zeros(rows)
         if rows.values is not None and np.isnan(rows.values).all():
             raise QnatsError(f"the column {shown(rows.value_name)} is blank. Pick another with `value`")
         return rows
@@ -128,7 +144,7 @@ class Reading:
             return table.kind
         if table.unit or (_RATE_WORDS.search(header) and not re.search(r"per (interval|period|slot)", header)):
             return "rates"
-        if _COUNT_WORDS.search(header):
+        if has_role(header, "count"):
             return "counts"
         if not self.rows.is_clock and header in ("value", "values", "column 2", "y"):
             return "rates"  # a plain table of a function's values
@@ -143,12 +159,12 @@ class Reading:
         rows, table = self.rows, self.table
         with located("interval"):
             length = None if table.interval is None else self.clock.positive_duration(table.interval) * self.scale
+        if self.quantity == "servers" and (rows.are_people or overlap(rows)):
+            if not rows.are_people and not table.repeats:
+                self.notices.append("its rows overlap, and were added up as shifts. Confirm that with `repeats: sum`")
+            return stacked(rows, table.repeats)
         if self.kind == "log":
-            if length is None and not rows.is_clock:
-                raise QnatsError("give the `interval` in which to count the log's rows")
-            if table.average and rows.values is not None:  # pool the days, so that each customer counts once
-                rows = replace(rows, starts=DAY + (rows.starts - DAY) % (WEEK if table.average == "week" else DAY))
-            profile = binned(rows, length or _LOG_INTERVAL)
+            profile = self._log(length)
         else:
             # In a regular series of arrival rates, a missing row is a gap, not a rate that goes on.
             is_series = (
@@ -160,6 +176,37 @@ class Reading:
         if self.quantity == "arrivals" and self.kind != "rates":
             return replace(profile, values=profile.values / (profile.ends - profile.starts) * self.scale)
         return replace(profile, values=profile.values * self._unit_factor(profile))
+
+    def _log(self, length: float | None) -> Profile:
+        rows, table = self.rows, self.table
+        if length is None and not rows.is_clock:
+            raise QnatsError("give the `interval` in which to count the log's rows")
+        if not rows.has_times:
+            self.notices.append("it has dates but no times of day, so each day's rows were spread evenly over the day")
+            length = DAY
+        steps = np.diff(rows.starts)
+        if rows.is_clock and not rows.is_dated and (returns := (steps < -DAY / 6).sum()) and np.mean(steps < 0) < 0.2:
+            self.notices.append(
+                f"its times start again {returns:,} time{'s' * (returns > 1)}, and it has no dates, so all rows count "
+                "as one day. If they are of several, add a column of dates"
+            )
+        if table.average and rows.values is not None:  # pool the days, so that each customer counts once
+            rows = replace(rows, starts=DAY + (rows.starts - DAY) % (WEEK if table.average == "week" else DAY))
+        return binned(rows, length or LOG_INTERVAL)
+
+    def _without_zeros(self, rows: Rows) -> Rows:
+        """An interval with no calls reports a mean time of 0."""
+        assert rows.values is not None
+        if not (is_zero := rows.values == 0).any() or not np.nansum(rows.values):
+            return rows
+        order, values = np.argsort(rows.starts, kind="stable"), np.where(is_zero, np.nan, rows.values)
+        if not (self.table.average or self.table.repeats):
+            held = pd.Series(values[order]).ffill().bfill().to_numpy()
+            values[order] = np.where(is_zero[order], held, values[order])
+        if self.table.gaps != "hold":
+            reason = f"since {shown(rows.value_name)} is 0, as in an interval without calls"
+            self.notices.extend(left_out(rows.numbers[is_zero], reason))
+        return replace(rows, values=values)
 
     def _within_a_day(self, profile: Profile) -> Profile:
         """Times of day repeat daily, so the last value lasts until the first comes round again at the latest."""
@@ -177,6 +224,8 @@ class Reading:
         is_rate, name = self.quantity in ("arrivals", "rate"), self.rows.value_name
         if self.quantity != "duration" and not is_rate:
             return 1.0
+        if self.rows.are_seconds:
+            return 1 / self.clock.unit_seconds(name)
         stated = self.table.unit or " ".join(re.findall(r"(?:/|per )?(?:\d+ ?)?[a-z]+", folded(name))[-1:])
         stated = re.sub(r"^(/|per )\s*", "", stated.strip())
         seconds = (
@@ -207,8 +256,16 @@ class Reading:
             raise QnatsError(
                 f"`{'day' if table.day else 'average'}` needs dates, and the table has none. Remove it, or see `time`"
             )
-        if table.average:
-            profile, period = self.average(profile), DAY if table.average == "day" else WEEK
+        # Where dates are numbers, a mean of the rows for each time of day is the average day.
+        is_pooled = (
+            rows.has_serials
+            and table.repeats == "mean"
+            and not (table.day or self.clock.day)
+            and horizon * self.scale <= DAY
+        )
+        if table.average or is_pooled:
+            is_weekly = table.average == "week"
+            profile, period = self.days(profile, is_weekly).mean(is_weekly).known(), WEEK if is_weekly else DAY
         elif rows.is_clock and not rows.is_dated:
             period = period or DAY
         elif rows.is_dated and rows.starts.max() < 8 * DAY:  # weekdays
@@ -222,18 +279,25 @@ class Reading:
             raise QnatsError(f"an `offset` of {table.offset:g} makes a value negative. Raise it")
         return (times - origin) / self.scale, values, period and period / self.scale
 
-    def average(self, profile: Profile) -> Profile:
+    def days(self, profile: Profile, by_weekday: bool = False) -> Days:
+        """The days that count, with what is missing from them as `gaps` says."""
+        days, table = Days.of(profile), self.table
         is_counted = self.quantity == "arrivals" and self.kind != "rates"
-        as_zero = self.table.gaps == "zero" or (self.table.gaps is None and is_counted)
-        mean, missing = averaged(profile, WEEK if self.table.average == "week" else DAY, as_zero)
-        if missing and self.table.gaps == "error":
+        is_missing, as_zero = days.missing(by_weekday), table.gaps == "zero" or (table.gaps is None and is_counted)
+        if self.kind == "log":
+            as_zero = is_counted and table.gaps != "hold"  # a log has no row for a quiet interval
+        elif (missing := is_missing.sum()) and table.gaps == "error":
             raise QnatsError(f"{missing:,} intervals are missing from its days. Fill them in, or change `gaps`")
-        if missing and self.table.gaps is None:
+        elif missing and table.gaps is None:
             treated = "counted as zero in" if as_zero else "left out of"
             self.notices.append(
                 f"{missing:,} intervals that are missing from its days were {treated} the average. See `gaps`"
             )
-        return mean
+        days = replace(days, values=np.where(is_missing & as_zero, 0, days.values))
+        if not is_counted or cycle(self.rows):
+            return days
+        arrivals = np.nansum(days.values * np.diff(days.edges)) / self.scale
+        return days.on(counted_days(days.dates, arrivals, table.empty_days, self.notices))
 
     def _origin(self, profile: Profile, period: float | None, span: float) -> float:
         """The table's time at t = 0."""

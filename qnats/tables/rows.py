@@ -1,28 +1,31 @@
 """Find a sheet's columns of times and values, and read them as rows. Where that is not clear, ask."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qnats.arrays import Floats
+from qnats.arrays import Flags, Floats
 from qnats.errors import QnatsError, located, shown
-from qnats.tables.numbers import BLANKS, cell_place, looks_numeric, read_numbers
-from qnats.tables.sheet import Sheet, folded
-from qnats.tables.stamps import Stamps, describe, read_stamps
+from qnats.tables.columns import BARE_CLOCK, Columns, listed
+from qnats.tables.headers import folded, has_role, with_role, words
+from qnats.tables.keys import Table
+from qnats.tables.lengths import time_between, written_lengths
+from qnats.tables.numbers import cell_place, read_numbers
+from qnats.tables.stamps import describe, read_stamps
+from qnats.tables.totals import SURELY, left_out
 from qnats.units import DAY, unit_name
 
 _TIME_HEADER = re.compile(
     r"(t|times?|start|from|period|interval|slot|seconds?|minutes?|hours?|days?|hr|hour of day)( ?\(.*\))?"
 )
 _ROW_NUMBERS = re.compile(r"row ?names?|row|index|id|no\.?|#|unnamed.*|column 1")
-_END_HEADER = re.compile(r"(interval |period )?(end|to|until)( time)?")
+_END_HEADER = re.compile(r"(interval |period |shift )?(ends?|to|until|finish(es)?|stop)( time| at)?")
 _OFFSET = re.compile(r"(:\d\d ?\+|:\d\d:[\d.]+ ?-)(?!00:?00)\d\d(:?\d\d)?$")
 _FRACTIONAL = re.compile(r"rate|lambda|value|mean|average|\bper\b|/|column 2")
-_BARE_CLOCK = re.compile(r"[0-2]\d[0-5]\d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,157 +40,211 @@ class Rows:
     is_dated: bool
     time_unit: str | None = None  # of plain numbers, where their header gives it
     may_be_hours_of_day: bool = False
-    has_offsets: bool = False  # from UTC, which are ignored
+    are_seconds: bool = False  # whether the values were written as lengths of time
+    are_people: bool = False  # whether each row is one person's shift
+    has_times: bool = True  # of day, or else dates alone
+    has_serials: bool = False
+    notices: tuple[str, ...] = ()
+
+    def only(self, kept: Flags) -> "Rows":
+        values = None if self.values is None else self.values[kept]
+        return replace(
+            self, numbers=self.numbers[kept], starts=self.starts[kept], lengths=self.lengths[kept], values=values
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
-    sheet: Sheet
-    time: str | tuple[str, str] | None = None
-    value: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
+class RowReader:
+    columns: Columns
+    table: Table
+    quantity: str
 
-    def read(self, needs_values: bool, are_whole: bool = False, are_durations: bool = False) -> Rows:
-        if self.time is None and self.value is None and len(self._interval_headers) >= 2 and needs_values:
-            return self._wide(are_whole)
+    def read(self) -> Rows:
+        table, columns = self.table, self.columns
+        needs_values = table.kind != "log" or self.quantity != "arrivals"
+        is_wide = table.time is None and table.value is None and len(self._interval_headers) >= 2 and needs_values
+        rows = self._wide() if is_wide else self._long(needs_values)
+        if table.kind != "log" and columns.sheet.labels is not None and columns.sheet.labels.any():
+            rows = self._without_subtotals(rows, np.resize(columns.sheet.labels, len(rows.starts)))
+        return replace(rows, notices=(*columns.sheet.notices, *columns.notices))
+
+    @cached_property
+    def _named_values(self) -> list[str]:
+        value = self.table.value
+        with located("value"):
+            return list(map(self.columns.sheet.column, [value] if isinstance(value, str) else value or ()))
+
+    def _long(self, needs_values: bool) -> Rows:
+        named = self._named_values
         with located("time"):
-            names = self._time_columns()
-        cells, name = self.sheet.cells, self._value_column(names, are_durations) if needs_values else ""
-        values = None
-        if name and are_durations and self._kinds[name] == "clock":
-            values, name = read_stamps(cells[name]).seconds, f"{name} (seconds)"
-        elif name:
-            are_whole = are_whole and not _FRACTIONAL.search(folded(name))
-            values = read_numbers(cells[name], self.decimal, self.sheet.delimiter, are_whole)
-        if len(names) == 1 and self._kinds[names[0]] == "number":
-            starts = read_numbers(cells[names[0]], self.decimal, self.sheet.delimiter)
+            times = self._time_columns(named)
+        rows = self._timed(times)
+        if not rows.is_dated:
+            self._check_dates([*times, *named])
+        if not needs_values:
+            return rows
+        names = named or self._value_columns(times, rows)
+        if not names:
+            return replace(rows, values=np.ones(len(rows.starts)), are_people=True)
+        start = times[-1] if self.table.kind == "log" or has_role(times[-1], "start") else None
+        written = [
+            written_lengths(self.columns, name, start, self.table.unit) for name in names if self.quantity == "duration"
+        ]
+        are_seconds = bool(written) and all(each is not None for each in written)
+        parts = np.array(
+            written if are_seconds else [self.columns.numbers(name, self._are_whole(name)) for name in names]
+        )
+        values = np.where(
+            np.isnan(parts).all(axis=0) & (len(names) == 1 or self.quantity != "servers"),
+            np.nan,
+            np.nansum(parts, axis=0),
+        )
+        return replace(rows, values=values, value_name=names[0], are_seconds=are_seconds)
+
+    def _are_whole(self, name: str) -> bool:
+        return self.quantity == "arrivals" and self.table.kind != "rates" and not _FRACTIONAL.search(folded(name))
+
+    def _timed(self, names: tuple[str, ...]) -> Rows:
+        """Without values."""
+        columns, cells = self.columns, self.columns.cells
+        if len(names) == 1 and columns.kinds[names[0]] == "number":
+            starts = columns.numbers(names[0])
             self._check_present(names[0], starts)
             unit = next(filter(None, map(unit_name, re.findall(r"[a-z]+", folded(names[0])))), None)
             are_hours = folded(names[0]) in ("hour", "hr", "hour of day") and starts.max() <= 24
-            return Rows(cells.index, starts, np.full(len(starts), np.nan), values, name, False, False, unit, are_hours)
-        first, last = self._stamps(names[0], len(names) == 1), self._stamps(names[-1], True) if len(names) > 1 else None
+            return Rows(cells.index, starts, np.full(len(starts), np.nan), None, "", False, False, unit, are_hours)
+        first, last = columns.stamps(names[0], len(names) == 1), columns.stamps(names[-1], True) if names[1:] else None
         days, clock = pd.Series(first.days).ffill().to_numpy() if last else first.days, last or first
         is_dated, has_times = not np.isnan(days).all(), not np.isnan(clock.seconds).all()
         seconds = np.nan_to_num(clock.seconds) if is_dated and not last else clock.seconds
         self._check_present(names[0], days if is_dated else seconds)
         self._check_present(names[-1], seconds)
-        lengths = self._lengths(seconds, clock.lengths) if has_times else np.full(len(days), DAY)
-        has_offsets = is_dated and bool(_OFFSET.search(str(cells[names[-1]].iloc[0])))
-        return Rows(
-            cells.index,
-            np.nan_to_num(days) * DAY + seconds,
-            lengths,
-            values,
-            name,
-            True,
-            is_dated,
-            has_offsets=has_offsets,
-        )
-
-    @cached_property
-    def _kinds(self) -> dict[str, str]:
-        """What most of each column's cells are: `moment`, `date`, `clock`, `number`, `text` or `empty`."""
-        return {str(name): _kind(str(name), column) for name, column in self.sheet.cells.items()}
+        lengths = self._lengths(names[-1], clock.lengths) if has_times else np.full(len(days), DAY)
+        if is_dated and _OFFSET.search(str(cells[names[-1]].iloc[0])):
+            columns.notices.append("its times were read as written, without their offsets from UTC")
+        rows = Rows(cells.index, np.nan_to_num(days) * DAY + seconds, lengths, None, "", True, is_dated)
+        return replace(rows, has_times=has_times, has_serials=columns.is_serial(names[0]))
 
     @cached_property
     def _interval_headers(self) -> list[str]:
-        names = list(self._kinds)
-        clocks = [name for name in names if describe(name, bool(_BARE_CLOCK.fullmatch(name))) == (False, True)]
+        names = [str(name) for name in self.columns.cells]
+        clocks = [name for name in names if describe(name, bool(BARE_CLOCK.fullmatch(name))) == (False, True)]
         hours = [name for name in names if name.isdigit() and int(name) <= 24]
         return clocks or (hours if len(hours) >= 4 else [])
 
-    def _of_kind(self, *kinds: str) -> list[str]:
-        return [name for name, kind in self._kinds.items() if kind in kinds]
-
-    def _time_columns(self) -> tuple[str, ...]:
-        dates = self._of_kind("date")
-        if self.time is not None:
-            names = tuple(map(self.sheet.column, [self.time] if isinstance(self.time, str) else self.time))
-            return (dates[0], *names) if len(names) == 1 and self._kinds[names[0]] == "clock" and dates else names
-        value = self.value and self.sheet.column(self.value)
+    def _time_columns(self, values: list[str]) -> tuple[str, ...]:
+        columns, time = self.columns, self.table.time
+        dates, kinds = [name for name in columns.dates if name not in values], columns.kinds
+        if time is not None:
+            names = tuple(map(columns.sheet.column, [time] if isinstance(time, str) else time))
+            is_of_day = kinds[names[0]] == "clock" or folded(names[0]) in ("hour", "hr", "hour of day")
+            return (dates[0], *names) if len(names) == 1 and is_of_day and dates else names
         timed = [
             name
-            for name in self._of_kind("moment", "clock")
-            if name != value and not _END_HEADER.fullmatch(folded(name))
+            for name in columns.of_kind("moment", "clock")
+            if name not in values and not _END_HEADER.fullmatch(words(name))
         ]
-        counted = [name for name in self._of_kind("number") if name != value and _TIME_HEADER.fullmatch(folded(name))]
-        if len(dates) > 1:  # a weekday beside the date says nothing new
-            dates = [name for name in dates if re.search(r"\d", str(self.sheet.cells[name].iloc[0]))] or dates
-        if len(timed) == 1 and (self._kinds[timed[0]] == "moment" or len(dates) <= 1):
-            return (*dates[: self._kinds[timed[0]] == "clock"], timed[0])
+        if len(timed) > 1:
+            timed = [name for name in timed if not has_role(name, "duration", "wait", "wrap", "end")] or timed
+            timed = with_role(timed, "arrival") or timed
+        counted = [
+            name for name in columns.of_kind("number") if name not in values and _TIME_HEADER.fullmatch(folded(name))
+        ]
+        if len(timed) == 1 and (kinds[timed[0]] == "moment" or len(dates) <= 1):
+            return (*dates[: kinds[timed[0]] == "clock"], timed[0])
         if not timed and len(counted) <= 1 and len(dates) <= 1 and (dates or counted):
             return (*dates, *counted)
-        if not timed and not dates and len(self._kinds) == 2 and len(self._of_kind("number")) == 2:
-            return (next(name for name in self._kinds if name != value),)
+        if not timed and not dates and len(kinds) == 2 and len(columns.of_kind("number")) == 2:
+            return (next(name for name in kinds if name not in values),)
         raise QnatsError(
-            f"say which column holds the times, with `time`: {_listed([*timed, *dates, *counted] or self._kinds)}"
+            f"say which column holds the times, with `time`: {listed([*timed, *dates, *counted] or kinds)}"
         )
 
-    def _value_column(self, times: tuple[str, ...], are_durations: bool) -> str:
-        if self.value is not None:
-            with located("value"):
-                return self.sheet.column(self.value)
-        others = [name for name in self._kinds if name not in times and not self._is_row_number(name)]
-        numeric = [name for name in others if self._kinds[name] == "number"] or (others if len(others) == 1 else [])
-        if len(numeric) != 1:
-            options = f": {_listed(numeric or others)}" if others else ""
-            raise QnatsError(
-                f"say which column holds the values, with `value`{options}. If each row is one customer, give `kind: "
-                "log`"
+    def _value_columns(self, times: tuple[str, ...], rows: Rows) -> list[str]:
+        """None for a roster with a row per person."""
+        kinds = self.columns.kinds
+        others = [
+            name
+            for name in kinds
+            if name not in times and not (_ROW_NUMBERS.fullmatch(folded(name)) and len(kinds) > 2)
+        ]
+        numeric = [name for name in others if kinds[name] == "number"]
+        if self.quantity == "servers" and not np.isnan(rows.lengths).any() and rows.has_times:
+            heads = [
+                name
+                for name in numeric
+                if not has_role(name, "person", "duration") and not re.search("hours|break", words(name))
+            ]
+            if len(heads) < len(numeric) or any(
+                kinds[name] == "text" and has_role(name, "person", "resource") for name in others
+            ):
+                numeric = heads
+                if not heads:
+                    return []
+        if len(numeric := numeric or (others if len(others) == 1 else [])) != 1:
+            options = f": {listed(numeric or others)}" if others else ""
+            remedy = (
+                "A list of columns is added up"
+                if self.quantity == "servers"
+                else "If each row is one customer, give `kind: log`"
             )
-        return numeric[0]
+            raise QnatsError(f"say which column holds the values, with `value`{options}. {remedy}")
+        return numeric
 
-    def _is_row_number(self, name: str) -> bool:
-        return bool(_ROW_NUMBERS.fullmatch(folded(name))) and len(self._kinds) > 2
-
-    def _stamps(self, name: str, are_clock_times: bool) -> Stamps:
-        return read_stamps(self.sheet.cells[name], self.date_order, are_clock_times)
-
-    def _lengths(self, seconds: Floats, lengths: Floats) -> Floats:
-        ends = [name for name in self._of_kind("moment", "clock") if _END_HEADER.fullmatch(folded(name))]
-        return (self._stamps(ends[0], True).seconds - seconds) % DAY if len(ends) == 1 else lengths
+    def _lengths(self, start: str, lengths: Floats) -> Floats:
+        ends = [name for name in self.columns.of_kind("moment", "clock") if _END_HEADER.fullmatch(words(name))]
+        if len(ends) != 1 or ends[0] == start or self.table.kind == "log":
+            return lengths
+        between = time_between(self.columns, start, ends[0])
+        if (between < 0).any():
+            raise QnatsError(f"{cell_place(self.columns.cells[ends[0]], between < 0)} is before its start. Correct it")
+        return np.where((between == 0) & (self.columns.kinds[ends[0]] == "clock"), DAY, between)
 
     def _check_present(self, name: str, times: Any) -> None:
         if (missing := np.isnan(times)).any():
             raise QnatsError(
-                f"{cell_place(self.sheet.cells[name], missing)} gives no time. Fill it in, or remove the row"
+                f"{cell_place(self.columns.cells[name], missing)} gives no time. Fill it in, or remove the row"
             )
 
-    def _wide(self, are_whole: bool) -> Rows:
+    def _check_dates(self, used: list[str]) -> None:
+        """All days would pile onto one."""
+        if name := self.columns.unread_date(used):
+            problem = f"{shown(name)} looks like a column of dates, but was not understood as one"
+            if re.search(r"\bdat(e|um)\b", words(name)) and self.table.repeats in (None, "sum"):
+                raise QnatsError(f"{problem}, so all days would count as one. Write them like 2025-03-17")
+            self.columns.notices.append(f"{problem}, so all rows count as one day. If it is, head it `Date`")
+
+    def _wide(self) -> Rows:
         """A row per day, and a column per interval."""
-        cells, headers, dates = self.sheet.cells, self._interval_headers, self._of_kind("date", "moment")
+        columns, headers = self.columns, self._interval_headers
+        cells, dates = columns.cells, columns.dates or columns.of_kind("moment")
         slots = read_stamps(pd.Series(headers, name="the header", dtype=object), None, True)
-        days = self._stamps(dates[0], False).days if dates else np.arange(len(cells)) + 8.0
+        days = columns.stamps(dates[0], False).days if dates else np.arange(len(cells)) + 8.0
         if dates:
             self._check_present(dates[0], days)
         blocks = [cells[name].map(lambda cell: cell if isinstance(cell, str) else f"{cell:.17e}") for name in headers]
-        stacked = pd.concat(blocks).rename("the intervals")
-        values = read_numbers(stacked, self.decimal, self.sheet.delimiter, are_whole)
-        starts = (slots.seconds[:, None] + days * DAY * (len(cells) > 1 or bool(dates))).ravel()
-        return Rows(
-            stacked.index, starts, slots.lengths.repeat(len(cells)), values, "", True, len(cells) > 1 or bool(dates)
-        )
+        stacked, is_dated = pd.concat(blocks).rename("the intervals"), len(cells) > 1 or bool(dates)
+        values = read_numbers(stacked, columns.decimal, columns.sheet.delimiter, self._are_whole(""))
+        starts = (slots.seconds[:, None] + days * DAY * is_dated).ravel()
+        return Rows(stacked.index, starts, slots.lengths.repeat(len(cells)), values, "", True, is_dated)
 
-
-def _kind(name: str, column: "pd.Series[Any]") -> str:
-    if column.dtype.kind == "f":
-        return "number"
-    sample = [cell for cell in column.iloc[:: len(column) // 200 + 1] if cell.casefold() not in BLANKS]
-    sample = sample or [cell for cell in pd.unique(column)[:200] if cell.casefold() not in BLANKS]
-    if not sample:
-        return "empty"
-    is_military = all(_BARE_CLOCK.fullmatch(cell) for cell in sample) and any(cell.startswith("0") for cell in sample)
-    if is_military or (
-        sum(map(looks_numeric, sample)) > len(sample) / 2 and not ("date" in folded(name) and describe(sample[0])[0])
-    ):
-        return "clock" if is_military else "number"
-    has_date, has_time = np.mean([describe(cell) for cell in sample], axis=0) > 0.5
-    at_midnight = all(cell.endswith(("T00:00:00", " 00:00:00", "T00:00:00.000")) for cell in sample)
-    if has_date:
-        return "moment" if has_time and not (at_midnight and column.str.contains("00:00:00").all()) else "date"
-    return "clock" if has_time else "text"
-
-
-def _listed(names: Any) -> str:
-    return ", ".join(shown(name) for name in list(names)[:20])
+    def _without_subtotals(self, rows: Rows, labels: Any) -> Rows:
+        """Rows with times of their own are totals if they are the sum or the mean of the others for those times."""
+        assert rows.values is not None
+        own, is_total = np.nan_to_num(rows.values), np.zeros(len(labels), bool)
+        for sureness in np.unique(labels[labels > 0]):
+            is_labelled, is_other = labels == sureness, (labels < sureness) & ~is_total
+            others = pd.Series(rows.values[is_other]).groupby(rows.starts[is_other]).agg(["sum", "mean"])
+            beside = others.reindex(rows.starts).to_numpy()
+            gaps = np.abs(beside[is_labelled] - own[is_labelled, None]).min(axis=1)
+            adds_up = (
+                np.mean(gaps <= 0.02 * own[is_labelled] + 0.5 * (sureness != SURELY) * (own[is_labelled] > 10)) > 0.9
+            )
+            if sureness == SURELY and not adds_up and self.quantity == "arrivals" and not np.isnan(gaps).all():
+                raise QnatsError(
+                    f"row {rows.numbers[is_labelled][0]} is labelled a total, but is not the sum of the other rows for "
+                    "its time. Pick the rows that count with `where`"
+                )
+            is_total |= is_labelled & (adds_up or (sureness == SURELY and not np.isnan(gaps).all()))
+        self.columns.notices.extend(left_out(rows.numbers[is_total], "as totals. To read them, pick them with `where`"))
+        return rows.only(~is_total)

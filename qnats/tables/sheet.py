@@ -1,4 +1,4 @@
-"""A file or a pandas object as a header and rows of cells, without its titles, totals and empty rows."""
+"""A file or a pandas object as a header and rows of cells, without its titles, notes and empty rows."""
 
 import csv
 import io
@@ -15,9 +15,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qnats.arrays import Ints
 from qnats.errors import QnatsError, TooLargeError, choices, shown
 from qnats.files import decode, read_bytes
+from qnats.tables.headers import folded, has_role
 from qnats.tables.stamps import describe
+from qnats.tables.totals import find_totals, left_out
 from qnats.units import unit_name
 
 MAX_BYTES = 512 * 2**20
@@ -25,7 +28,6 @@ MAX_COLUMNS = 2000
 MAX_CELLS = 60_000_000
 
 _HEAD = 200  # rows in which the delimiter and the header are sought
-_TOTAL = re.compile(r"(grand |sub-? ?|daily )?(totals?|sum|average|mean|avg|summe|gesamt)\b[^\d]{0,30}", re.IGNORECASE)
 _UNITS = re.compile(r"-?|[(\[].*[)\]]|(per |/)\w+|hh?:mm(:ss)?")
 _DATUM = re.compile(r"[-+]?[\d.,:/ '-]*\d[\d.,:/ TZ+-]*(?:[eE][-+]?\d+)?(?: ?[aApP][mM])?")
 
@@ -38,6 +40,8 @@ class Sheet:
     notices: tuple[str, ...] = ()
     readings: dict[str, Any] = field(default_factory=dict)
     """What has been read from it, since staffing and sweeps ask again and again."""
+    labels: Ints | None = None
+    """After `where`: how surely each row's label means a total."""
 
     def column(self, name: str) -> str:
         """The header that `name` means, whatever its case and spacing."""
@@ -47,21 +51,25 @@ class Sheet:
         return str(matches[0])
 
     def where(self, wanted: dict[str, str | tuple[str, ...]]) -> "Sheet":
+        """The rows that are wanted, less the totals among them."""
         cells = self.cells
         for name, values in wanted.items():
             column, listed = cells[self.column(name)].astype(str), [values] if isinstance(values, str) else values
             present = {each: _comparable(each) for each in column.unique()}
             for value in listed:
                 if _comparable(value) not in present.values():
+                    is_private = has_role(name, "case", "resource", "person")
+                    remedy = "Check its spelling" if is_private else choices(value, present)
                     raise QnatsError(
-                        f"no row has {shown(value)} under {shown(name)}. {choices(value, present)}", ("where",)
+                        f"no row has {'that value' if is_private else shown(value)} under {shown(name)}. {remedy}",
+                        ("where",),
                     )
             cells = cells[column.map(present).isin([_comparable(value) for value in listed])]
-        return replace(self, cells=cells)
-
-
-def folded(text: object) -> str:
-    return " ".join(str(text).replace("_", " ").casefold().split())
+        is_total, labels = find_totals(cells, [self.column(name) for name in wanted])
+        notices = (*self.notices, *left_out(cells.index[is_total], "as totals"))
+        return replace(
+            self, cells=cells[~is_total] if is_total.any() else cells, notices=notices, labels=labels[~is_total]
+        )
 
 
 def _comparable(text: str) -> str:
@@ -73,11 +81,13 @@ def read_file(path: str, encoding: str | None = None, sheet: str | None = None) 
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise QnatsError("this is an old Excel file. Save it as .xlsx or .csv")
     if data.startswith(b"PK\x03\x04") or Path(path).suffix.lower() == ".xlsx":
-        return Sheet(_tidied(_workbook_cells(data, sheet)))
+        cells, dropped = _tidied(_workbook_cells(data, sheet))
+        return Sheet(cells, None, dropped)
     text, guessed = decode(data, encoding)
     cells, delimiter = _text_cells(text)
     notices = ("it is not UTF-8, and was read as Windows-1252. If names look wrong, give `encoding`",) * guessed
-    return Sheet(_tidied(cells), delimiter, notices)
+    cells, dropped = _tidied(cells)
+    return Sheet(cells, delimiter, notices + dropped)
 
 
 def read_pandas(data: Any) -> Sheet:
@@ -93,7 +103,7 @@ def read_pandas(data: Any) -> Sheet:
         raise QnatsError("the table has no rows. Check how it was filtered")
     columns = [_pandas_column(frame.iloc[:, index]) for index in range(frame.shape[1])]
     cells = pd.concat(columns, axis=1).set_axis(_distinct([_cell_text(each) for each in frame.columns]), axis=1)
-    return Sheet(_without_totals(cells.set_axis(np.arange(1, len(cells) + 1))))
+    return Sheet(cells.set_axis(np.arange(1, len(cells) + 1)))
 
 
 def _pandas_column(column: "pd.Series[Any]") -> "pd.Series[Any]":
@@ -130,6 +140,8 @@ def _workbook_cells(data: bytes, name: str | None) -> pd.DataFrame:
             raise TooLargeError(f"the workbook unpacks to over {MAX_BYTES // 2**20} MiB. Save the rows you need as CSV")
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            for each in book.worksheets:
+                each.reset_dimensions()  # the size that a file states may be stale
             filled = [
                 each.title
                 for each in book.worksheets
@@ -187,20 +199,23 @@ def _regularity(lines: list[str], delimiter: str) -> float:
     return max(widths.values(), default=0) * (0.7 if delimiter == "," else 1) + (delimiter == ",") * 0.1
 
 
-def _tidied(cells: pd.DataFrame) -> pd.DataFrame:
+def _tidied(cells: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """The rows of data under their header, and a notice of any others."""
     cells = cells.set_axis(np.arange(1, len(cells) + 1))
     is_comment = np.array([cell.startswith(("# ", "sep=")) or cell == "#" for cell in cells[0].to_numpy()], bool)
     filled = cells.to_numpy() != ""
     is_comment &= (filled.sum(axis=1) < filled.any(axis=0).sum()) | (filled.any(axis=0).sum() == 1)
     keep = filled.any(axis=1) & ~is_comment
+    written = cells.index[filled.any(axis=1) & (cells[0].to_numpy() != "sep=")]
     cells, widths = cells.loc[keep, filled[keep].any(axis=0)], filled[keep].sum(axis=1)
     if cells.empty:
         raise QnatsError("the table has no rows. It needs a header and at least one row of data")
     start = _header_row(cells.iloc[:_HEAD].to_numpy().tolist(), widths)
-    header = cells.iloc[start].tolist()
-    if all(_is_datum(cell) for cell in header if cell) and not (
-        len(header) > 3 and all(":" in cell for cell in header[1:])
-    ):
+    header, first = cells.iloc[start].tolist(), start
+    is_wide = len(header) > 3 and all(":" in cell for cell in header[1:])
+    below = cells.iloc[min(start + 1, len(cells) - 1)].tolist()
+    is_log = any(all(describe(cell)) and all(describe(under)) for cell, under in zip(header, below, strict=True))
+    if is_log or (all(_is_datum(cell) for cell in header if cell) and not is_wide):
         header, start = [f"column {index + 1}" for index in range(len(header))], start - 1
     elif start + 1 < len(cells) and _is_units(units := cells.iloc[start + 1].tolist()):
         start += 1
@@ -217,9 +232,10 @@ def _tidied(cells: pd.DataFrame) -> pd.DataFrame:
             f"row {spilled.idxmax()} has more cells than the header. Quote numbers that hold the delimiter, or name "
             "the last column"
         )
-    if (body := _without_totals(body)).empty:
+    if (body := _without_notes(body)).empty:
         raise QnatsError("the table has a header but no rows. Add its data")
-    return body
+    others = written[~written.isin(body.index) & ~written.isin(cells.index[first : start + 1])]
+    return body, left_out(others, "as titles, notes or repeated headers")
 
 
 def _is_datum(cell: str) -> bool:
@@ -246,18 +262,11 @@ def _header_row(rows: list[list[str]], widths: Any) -> int:
     return full[0]
 
 
-def _without_totals(body: pd.DataFrame) -> pd.DataFrame:
-    """Drop rows labelled as totals, and a note of one cell under the table."""
-    is_total = np.zeros(len(body), bool)
-    for column in body.columns[:3]:
-        if body[column].dtype.kind != "f":
-            labels = [each for each in pd.unique(body[column]) if each[:1].isalpha() and _TOTAL.fullmatch(each)]
-            matches = body[column].isin(labels).to_numpy()
-            is_total |= matches & ~matches.all()
-    body = body[~is_total]
+def _without_notes(body: pd.DataFrame) -> pd.DataFrame:
+    """Drop notes of one cell under the table."""
     while body.shape[1] > 1 and len(body) > 1:
         last = [cell for cell in body.iloc[-1] if cell != ""]
-        if len(last) > 1 or not re.search(r"[^\W\d]{3,}\W+\w", str(last[0]) if last else ""):
+        if len(last) != 1 or not re.search(r"[^\W\d]{3,}\W+\w", last[0]) or any(describe(last[0])):
             break
         body = body.iloc[:-1]
     return body

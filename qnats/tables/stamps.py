@@ -1,8 +1,10 @@
 """Dates, times of day and intervals in any common spelling."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -48,10 +50,11 @@ def read_stamps(column: "pd.Series[Any]", date_order: str | None = None, are_clo
     if (fast := _iso_stamps(uniques)) is not None:
         return Stamps(fast[0][codes], fast[1][codes], np.full(len(codes), np.nan))
     dates: dict[str, int] = {}
+    split = _splitter() if len(uniques) > 1000 else _split
     clocks: dict[str, tuple[float, float] | None] = {}
     date_codes, times = np.empty(len(uniques), np.int64), np.empty((len(uniques), 2))
     for code, cell in enumerate(uniques):
-        day, rest = _split(cell)
+        day, rest = split(cell)
         if rest not in clocks:
             clocks[rest] = _interval(rest, are_clock_times)
         if (interval := clocks[rest]) is None:
@@ -72,16 +75,30 @@ def describe(cell: str, are_clock_times: bool = False) -> tuple[bool, bool]:
 
 def _iso_stamps(cells: Any) -> tuple[Floats, Floats] | None:
     """The usual form of a large log, read without a loop over its cells."""
-    if not _ISO.fullmatch(cells[0]) or len(cells) < 1000:
+    if len(cells) < 1000 or not _ISO.fullmatch(cells[0] or cells[1]):
         return None
     try:
         moments = pd.to_datetime(cells, format="ISO8601")
     except (ValueError, TypeError):
         return None
-    if moments.tz is not None or moments.hasnans:
+    if moments.tz is not None or moments.isna().sum() > (cells == "").sum():
         return None
     days, milliseconds = np.divmod(moments.to_numpy("datetime64[ms]").astype(np.int64), 1000 * int(DAY))
-    return (days + _UNIX_DAY).astype(float), milliseconds / 1000
+    return np.where(moments.isna(), np.nan, days + _UNIX_DAY), np.where(moments.isna(), np.nan, milliseconds / 1000)
+
+
+def _splitter() -> Callable[[str], tuple[str, str]]:
+    """`_split` for a large log, whose cells all differ, while their dates and their times of day repeat."""
+    day_of = cache(lambda head: _split(head + "00:00"))
+    time_of = cache(lambda tail: _split("2000-01-01 " + tail)[1])
+
+    def split(cell: str) -> tuple[str, str]:
+        colon = cell.find(":")
+        cut = (cell.rfind(" ", 0, colon) + 1 or cell.rfind("T", 0, colon) + 1) if colon > 0 else 0
+        day, rest = day_of(cell[:cut])
+        return (day, time_of(cell[cut:])) if day and rest == "00:00" and cell[-1] != '"' else _split(cell)
+
+    return split
 
 
 def _split(cell: str) -> tuple[str, str]:
@@ -159,6 +176,7 @@ def _day(text: str, numbers: list[int], order: str | None) -> int:
     elif numbers[0] > 999:
         year, month, day = numbers
     else:
-        day, month = numbers[:2] if order == "dmy" else numbers[1::-1]
+        numbers = numbers[::-1] if order == "ymd" else numbers
+        day, month = numbers[1::-1] if order == "mdy" else numbers[:2]
         year = numbers[2] if len(numbers) > 2 else _NO_YEAR
     return date(year if year > 99 else year + (2000 if year < 70 else 1900), month, day).toordinal()

@@ -63,3 +63,9 @@ def test_too_many_nodes_are_refused_before_they_are_parsed(tmp_path, monkeypatch
     monkeypatch.setattr("qnats.io.network_file.parse", pytest.fail)
     with pytest.raises(qnats.TooLargeError, match="100,001 nodes"):
         qnats.load(tmp_path / "n.yaml")
+
+
+def test_a_no_break_space_is_named(tmp_path):
+    (tmp_path / "n.yaml").write_text("horizon: 2\nnodes:\n  a: {service_rate:\u00a01}\n", encoding="utf-8")
+    with pytest.raises(qnats.QnatsError, match="line 3 has a no-break space after"):
+        qnats.load(tmp_path / "n.yaml")

@@ -1,6 +1,7 @@
 """Tables as people save them give the same result as clean ones, or a message that says what to settle."""
 
 import datetime as dt
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -174,3 +175,123 @@ def test_a_tables_path_follows_its_network_file(tmp_path):
     qnats.save(qnats.load(tmp_path / "n.yaml"), tmp_path / "sub" / "m.yaml")
     assert "../t.csv" in (tmp_path / "sub" / "m.yaml").read_text()
     assert_allclose(hourly(qnats.load(tmp_path / "sub" / "m.yaml")), [2, 4])
+
+
+@pytest.mark.parametrize(
+    "days",
+    [
+        *([f"{first + k}" for k in range(3)] for first in (250317, 45733, 20250317, 1)),
+        ["170325", "180325", "190325"],
+        ["031725", "031825", "031925"],
+    ],
+    ids=lambda days: days[0],
+)
+def test_dates_as_numbers(read, days):
+    content = f"{'Day' if days[0] == '1' else 'Date'},Time\n" + "".join(
+        f"{day},11:{k}5:00\n" for day in days for k in range(4)
+    )
+    assert_allclose(hourly(read(content, kind="log", average="day")), [4, 0, 0])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Timestamp\n45733.47\n45733.48\n",
+        "Arrival\n1742210000\n1742210060\n",
+        "Year,Month,Day,Time\n2025,3,17,11:05\n2025,3,17,11:15\n",
+        "Date,Time\n45733,0.47\n45733,0.48\n",
+    ],
+)
+def test_moments_as_numbers(read, content):
+    assert_allclose(hourly(read(content, kind="log", day="2025-03-17")), [2, 0, 0])
+
+
+def test_a_date_is_never_ignored_without_a_word(read):
+    with pytest.raises(qnats.QnatsError, match="'Date' looks like a column of dates"):
+        read("Date,Time\n17 Mär,11:05\n18 Mär,11:10\n", kind="log")
+    assert "'When' looks like" in read("When,Time\n" + "45733,11:05\n45734,11:10\n" * 2, kind="log").notices[0]
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M:%S", "%b %d, %Y %I:%M:%S %p", "%Y-%m-%dT%H:%M:%SZ"])
+def test_a_large_log_is_read_as_a_small_one(read, form):
+    moments = pd.date_range("2025-03-17 11:00", periods=1800, freq="6s").strftime(form)
+    assert_allclose(hourly(read(pd.DataFrame({"arrived": moments}).to_csv(index=False), kind="log")), 600)
+
+
+@pytest.mark.parametrize(
+    ("content", "keys"),
+    [
+        ("Interval,AHT (mm:ss)\n11:00,05:00\n", {}),
+        ("Interval,AHT (mm:ss)\n11:00,05:00:00\n", {}),
+        ("Interval,AHT\n11:00,05:00\n", {"unit": "second"}),
+        ("Interval,AHT\n11:00,0:05:00\n12:00,0:00:00\n", {}),
+        ("Interval,AHT\n11:00,4m 60s\n", {}),
+        ("Interval,Talk (s),Wrap (s)\n11:00,240,60\n12:00,0,0\n", {"value": ["Talk (s)", "Wrap (s)"]}),
+        (
+            "started,finished\n11:05:00,11:10:00\n",
+            {"kind": "log", "time": "started", "value": "finished", "gaps": "hold"},
+        ),
+        ("a,b\n11:05:00,11:10:00\n", {"kind": "log", "time": "a", "value": "b", "gaps": "hold"}),
+        ("Start,End\n2025-03-17 11:05,2025-03-17 11:10\n", {"kind": "log", "value": "End", "gaps": "hold"}),
+    ],
+)
+def test_lengths_of_time(read, content, keys):
+    assert_allclose(read(content, "service_time", **keys).stations[0].service_rate([0.1, 1.5]), 12)
+
+
+@pytest.mark.parametrize(
+    ("content", "key", "keys", "message"),
+    [
+        ("Interval,AHT\n11:00,05:00\n", "service_time", {}, "row 2.*mm:ss"),
+        ("Start,End\n11:05,11:00\n", "service_time", {"kind": "log", "value": "End"}, "row 2.*before its 'Start'"),
+        ("Time,Calls,Agents\n11:00,1,2\n", "arrivals", {"value": "Call"}, r"\.value: .*Did you mean 'Calls'"),
+        ("Measure,Day,11:00,12:00\nUrgent,Mon,3,4\nTotal,Mon,30,40\n", "arrivals", {}, "row 3 is labelled a total"),
+    ],
+)
+def test_messages_name_the_real_cause(read, content, key, keys, message):
+    with pytest.raises(qnats.QnatsError, match=message):
+        read(content, key, **keys)
+
+
+def test_totals_are_told_from_customers(read):
+    log = "Opened,Priority,Topic\n11:05,Average,Glass\n11:20,Low,Total loss claim\n11:30,High,Total\nTotal,3,\n"
+    network = read(log, kind="log", gaps="zero")
+    assert (hourly(network)[0], network.notices) == (pytest.approx(3), ("t.csv: row 5 was left out as totals",))
+    sites = "Time,Site,Calls\n" + "".join(
+        f"{hour}:00,{site}\n" for hour in (11, 12, 13) for site in ("A,4", "Average,30", "Total,34")
+    )
+    with pytest.raises(qnats.QnatsError, match="not the sum"):
+        read(sites.replace("34", "99"), repeats="sum")
+    assert_allclose(hourly(network := read(sites, repeats="sum")), 34)
+    assert "rows 4, 7, 10 were left out as totals" in network.notices[0]
+    assert_allclose(hourly(read(sites, where={"Site": "Total"})), 34)
+
+
+def test_rows_around_the_table_are_accounted_for(read):
+    assert "rows 1, 6 were left out as titles" in read("Call report\n" + CLEAN + "Source: the switchboard\n").notices[0]
+
+
+def test_a_workbook_with_a_stale_size(read, tmp_path):
+    pd.DataFrame({"time": ["11:00", "12:00", "13:00"], "calls": COUNTS}).to_excel(tmp_path / "whole.xlsx", index=False)
+    with zipfile.ZipFile(tmp_path / "whole.xlsx") as old, zipfile.ZipFile(tmp_path / "t.xlsx", "w") as new:
+        for part in old.infolist():
+            new.writestr(part, old.read(part).replace(b'<dimension ref="A1:B4"', b'<dimension ref="A1:B2"'))
+    assert_allclose(hourly(read(None, file=tmp_path / "t.xlsx")), COUNTS)
+
+
+@pytest.mark.parametrize(
+    ("content", "keys"),
+    [
+        ("Shift,Start,End,Staff\nEarly,08:00,12:00,1\nLate,10:00,13:00,2\nNight,22:00,11:30,1\n", {}),
+        ("Start,End,Staff\n11:00,13:00,2\n11:00,12:00,1\n11:00,11:30,1\n", {"repeats": "sum"}),
+        ("Name,Shift start,Shift end\nA,11:00,13:00\nB,11:00,13:00\nC,9am,12pm\nD,23:00,11:30\n", {}),
+        (
+            "Date,Hours,Staff\n2025-03-16,22:00-11:30,1\n2025-03-17,08:00-12:00,1\n2025-03-17,11:00-13:00,2\n",
+            {"day": "2025-03-17"},
+        ),
+        ("Time,A,B\n11:00,2,2\n11:30,2,1\n12:00,2,\n13:00,,\n", {"value": ["A", "B"]}),
+        ("Date,08:00-12:00,10:00-13:00,11:00-11:30\n2025-03-17,1,2,1\n", {}),
+    ],
+)
+def test_rosters_as_people_keep_them(read, content, keys):
+    assert read(content, "servers", **keys).stations[0].servers([0.2, 0.7, 1.5, 2.5]).tolist() == [4, 3, 2, 0]
