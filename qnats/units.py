@@ -10,6 +10,7 @@ from qnats.errors import QnatsError, shown
 
 DAY = 86400.0
 SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": DAY, "week": 7 * DAY}
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SPELLINGS = {
     **{name + ending: name for name in SECONDS for ending in ("", "s")},
     **dict.fromkeys(("s", "sec", "secs"), "second"),
@@ -120,6 +121,17 @@ class Clock:
         if self.day is not None:
             return f"{self.day + timedelta(days)} {text}"
         return "24:00" if (days, rest, seconds) == (1, 0, False) else f"{text} +{days}d" if days else text
+
+    def time_of_day(self, time: float) -> str:
+        """As `label`, without the day."""
+        if self.start is None:
+            return self.label(time)
+        return Clock("second", 0.0).label(round(self.start + time * self.unit_seconds(None)) % DAY)
+
+    @property
+    def hours_per_unit(self) -> float:
+        """1 where there is no unit."""
+        return SECONDS[self.unit] / 3600 if self.unit else 1.0
 
     def labels(self, times: Iterable[float]) -> list[str]:
         """Labels that show seconds only if some time needs them."""

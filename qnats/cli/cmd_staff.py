@@ -1,17 +1,14 @@
 """The command `staff`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
 from qnats.cli import console, options
 from qnats.cli.options import given
-from qnats.errors import printable
-from qnats.report.columns import TextTable, table_text
-
-if TYPE_CHECKING:
-    from qnats.planning.staffing import Roster
+from qnats.errors import QnatsError
+from qnats.files import write_atomically
 
 Limit = Annotated[
     list[str] | None, Option(metavar="N", help="Servers allowed in an interval: N, or NODE=N for each node.")
@@ -26,33 +23,62 @@ def staff(
     p_wait: Annotated[str | None, Option(help="At most this share delayed.")] = None,
     wait_mean: Annotated[str | None, Option(help="At most this mean wait.")] = None,
     p_abandon: Annotated[str | None, Option(help="At most this share abandons.")] = None,
+    utilization: Annotated[str | None, Option(help="At most this share of the servers busy.")] = None,
+    over: Annotated[
+        str | None, Option(help="What a target is averaged over: interval (default), day or horizon.")
+    ] = None,
+    shifts: Annotated[Path | None, Option(help="Choose among the shifts in this YAML file or table.")] = None,
+    shrinkage: Annotated[str | None, Option(help="The share of those scheduled who are away: 0.25 or 25%.")] = None,
+    confirm: Annotated[
+        bool | None, Option(help="Check an approximate roster by simulation. By default, unless a method is named.")
+    ] = None,
     nodes: options.Nodes = None,
     for_class: Annotated[str | None, Option("--class", help="Hold the targets for this class alone.")] = None,
     min_servers: Limit = None,
     max_servers: Limit = None,
     write: Annotated[Path | None, Option(help="Write the network with the roster in it to this file.")] = None,
+    schedule: Annotated[Path | None, Option(help="Write the people on each shift to this CSV file.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw the roster: a .png, .svg or .pdf file.")] = None,
+    report: Annotated[Path | None, Option(help="Write an HTML report with the roster in it.")] = None,
     force: options.Force = False,
     method: options.Method = None,
     workers: options.Workers = None,
     format: options.Formats = None,
-    output: options.Output = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="Write to this file: .csv, .json, .xlsx or text.")
+    ] = None,
     option: options.Settings = None,
     plugin: options.Plugins = None,
 ) -> None:
-    """Find the fewest servers in each interval that meet a target."""
+    """Find the fewest servers in each interval, or the cheapest shifts, that meet a target."""
     from qnats.io.network_file import file_format, save
     from qnats.planning import staffing
+    from qnats.report.exports import csv_text, write_csv
+    from qnats.report.roster_files import roster_html
 
     with console.reporting_errors(file):
-        network = options.open_network(file, plugin, output)
+        network = options.open_network(file, plugin, output, schedule, plot, report)
+        options.check_outputs(
+            [*network.files, *(plugin or ()), *filter(None, [shifts])], output, write, schedule, plot, report
+        )
+        if plot:
+            from qnats.report.figures import picture_format
+
+            picture_format(plot)
+        if schedule and not shifts:
+            raise QnatsError("there are no shifts to list. Give --shifts", ("--schedule",))
         if write:
-            options.check_outputs([*network.files, *(plugin or ())], output, write)
             options.check_new(write, force)
             file_format(write)
         arguments = options.settings(option) | given(
             service_level=_share(service_level),
             p_wait=_share(p_wait),
             p_abandon=_share(p_abandon),
+            utilization=_share(utilization),
+            shrinkage=_share(shrinkage),
+            shifts=shifts,
+            over=over,
+            confirm=confirm,
             wait_mean=wait_mean,
             for_class=for_class,
             wait_target=options.per_node(wait_target, network, "--wait-target"),
@@ -65,7 +91,16 @@ def staff(
             staffed = given(nodes=options.listed(nodes, network.nodes))
             roster = staffing.staff(network, interval=interval, progress=progress, **arguments | staffed)
         console.warn(roster.result.warnings)
-        console.emit_frame(roster.to_frame(), lambda: _readable(roster), format, output)
+        if output and output.suffix.lower() == ".xlsx":
+            roster.save(output)
+        else:
+            console.emit_frame(roster.to_frame(), lambda: str(roster), format, output)
+        if schedule:
+            write_csv(schedule, csv_text(roster.shift_frame()))
+        if plot:
+            roster.plot(plot)
+        if report:
+            write_atomically(report, roster_html(roster.view, roster.result))
         if write:
             save(roster.network, write)
             console.note(f"Wrote {write}.")
@@ -74,39 +109,3 @@ def staff(
 def _share(text: str | None) -> Any:
     value = text and options.scalar(text.removesuffix("%"))
     return value / 100 if isinstance(value, int | float) and str(text).endswith("%") else value
-
-
-def _readable(roster: "Roster") -> str:
-    import numpy as np
-
-    from qnats.report.digits import amount, formatted
-    from qnats.report.overview import HEADINGS, method_line
-
-    clock, frame, blocks = roster.network.clock, roster.to_frame(), []
-    hours, unit = np.diff(roster.edges), f"server-{clock.unit}s" if clock.unit else "units of server time"
-    if clock.unit:
-        hours, unit = hours * clock.unit_seconds(None) / 3600, "server-hours"
-    for name in roster.servers:
-        columns = [
-            clock.labels(roster.edges[:-1]),
-            [amount(count) for count in frame["arrivals"][frame["node"] == name]],
-        ]
-        totals = []
-        for plan in (roster, roster.erlang_c):
-            marks = np.where(plan.met[name], "  ", " *")
-            columns.append([str(count) for count in plan.servers[name]])
-            columns += [
-                [formatted(key, value, clock) + mark for value, mark in zip(values, marks, strict=True)]
-                for key, values in plan.achieved[name].items()
-            ]
-            totals.append(
-                f"{plan.servers[name] @ hours:,.1f} {unit}, missing the target in {(~plan.met[name]).sum()} of "
-                f"{len(hours)} intervals"
-            )
-        metrics = [HEADINGS[key] + "  " for key in roster.target]
-        table = TextTable(
-            ["From", "Arrivals", "Servers", *metrics, "Erlang C", *metrics],
-            [list(row) for row in zip(*columns, strict=True)],
-        )
-        blocks.append(f"{printable(name)}\n{table_text(table)}Roster:   {totals[0]}.\nErlang C: {totals[1]} (*).\n")
-    return "\n".join([*blocks, method_line(roster.result) + "\n"])

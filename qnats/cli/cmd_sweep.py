@@ -41,7 +41,7 @@ def sweep(
     workers: options.Workers = None,
 ) -> None:
     """Analyze many variants of a network into one table. Exits with 1 if any failed."""
-    from qnats.io.network_file import read_scenarios
+    from qnats.io.network_file import read_document
     from qnats.planning import sweeping
 
     with console.reporting_errors(file):
@@ -54,7 +54,7 @@ def sweep(
         }
         if scenarios:
             options.check_outputs([scenarios], output)
-            changes = read_scenarios(scenarios)
+            changes = read_document(scenarios, keep_signs=True)
         arguments = options.settings(option) | given(
             method=method,
             nodes=options.listed(nodes, network.nodes),

@@ -34,9 +34,9 @@ def load(path: PathLike) -> Network:
     return network
 
 
-def read_scenarios(path: PathLike) -> Any:
-    """The changes of a sweep, in which `+1` is relative."""
-    with _reading(path, keep_signs=True) as (document, _):
+def read_document(path: PathLike, keep_signs: bool = False) -> Any:
+    """Shifts; or, with `keep_signs`, the changes of a sweep, in which `+1` is relative."""
+    with _reading(path, keep_signs) as (document, _):
         return document
 
 

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qnats.arrays import Floats
-from qnats.queues.station import Station
+from qnats.arrays import Floats, Ints
+from qnats.planning.goal import Goal
+from qnats.queues.station import MAX_CUSTOMERS, Station
 
 
 def erlang_c(
@@ -23,6 +24,19 @@ def erlang_c(
             yield {"p_wait": 1.0, "service_level": 0.0, "wait_mean": math.inf, "p_abandon": 1.0}
         servers += 1
         blocking = load * blocking / (servers + load * blocking)
+
+
+def erlang_servers(station: Station, rates: Floats, goal: Goal, wait_target: float, least: Ints, most: Ints) -> Ints:
+    """The fewest in each interval that would meet the target there in steady state."""
+    speeds, patiences = (each.averages(goal.edges) for each in (station.service_rate, station.abandonment_rate))
+    servers = least.copy()
+    for k in np.flatnonzero((rates > 0) & (rates < speeds * MAX_CUSTOMERS)):
+        for count, metrics in enumerate(erlang_c(rates[k], speeds[k], wait_target, patiences[k])):
+            metrics["utilization"] = rates[k] / speeds[k] / (count or 1e-100)
+            if count >= most[k] or all(goal.room(key, metrics[key]) >= 0 for key in goal.limits):
+                servers[k] = max(count, least[k])
+                break
+    return servers
 
 
 def offered_rates(stations: Sequence[Station], edges: Floats) -> Floats:

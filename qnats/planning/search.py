@@ -2,12 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from qnats.arrays import Floats, Ints
 
 _APART = 3  # intervals between those that are tried short together
+
+
+class Bracket(NamedTuple):
+    failing: Ints
+    """The most servers that were seen to miss, or one below the least allowed."""
+    passing: Ints
+    """The fewest that seem to do."""
+    slopes: Floats
+    """The slack that a server adds there; NaN where unknown."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,29 +30,42 @@ class Search:
 
     def run(self, guess: Ints) -> Ints:
         """The result misses the target only where the most servers allowed do too."""
-        return self.settled(self._bisected(np.clip(guess, self.least, self.most)))
+        return self.settled(self.bracket(guess).passing)
 
-    def settled(self, close: Ints) -> Ints:
+    def settled(self, close: Ints, may_trim: bool = True) -> Ints:
         """As `run`, from a roster that is nearly right."""
         roster, slack = self._raised(close)
-        return roster if (slack < 0).any() else self._trimmed(roster, slack)
+        return roster if (slack < 0).any() or not may_trim else self._trimmed(roster, slack)
 
-    def _bisected(self, roster: Ints) -> Ints:
-        """Treat the intervals as independent and search them all at once, so that one analysis serves all."""
-        failing, passing, step = self.least - 1, self.most + 1, np.maximum(np.sqrt(roster).astype(np.int64) // 2, 1)
+    def bracket(self, guess: Ints, rounds: float = np.inf, first_step: float = 0.5, width: float = 0.0) -> Bracket:
+        """Treat the intervals as independent and search them all at once, so that one analysis serves all.
+
+        The first step and the width that will do are in roots of the number of servers.
+        """
+        roster = np.clip(guess, self.least, self.most)
+        failing, passing, step = (
+            self.least - 1,
+            self.most + 1,
+            np.maximum(first_step * np.sqrt(roster), 1).astype(np.int64),
+        )
+        below, above = np.full((2, *roster.shape), np.nan)
+        enough = np.maximum(width * np.sqrt(roster), 1)
         while True:
-            misses = self.slack(roster) < 0
-            is_open = passing - failing > 1
-            failing, passing = np.where(is_open & misses, roster, failing), np.where(is_open & ~misses, roster, passing)
-            if (passing - failing <= 1).all():
-                return np.minimum(passing, self.most)
+            slack, is_open, rounds = self.slack(roster), passing - failing > 1, rounds - 1
+            misses, meets = is_open & (slack < 0), is_open & ~(slack < 0)
+            failing, below = np.where(misses, roster, failing), np.where(misses, slack, below)
+            passing, above = np.where(meets, roster, passing), np.where(meets, slack, above)
+            # Between the two, mostly where a line through their slacks meets zero.
+            inside = failing + (passing - failing) * (0.1 + 0.8 * np.nan_to_num(below / (below - above), nan=0.5))
+            if (passing - failing <= enough).all() or rounds <= 0:
+                best = np.clip(np.ceil(inside).astype(np.int64), failing + 1, passing)
+                return Bracket(failing, np.minimum(best, self.most), (above - below) / (passing - failing))
             probe = np.where(
-                passing > self.most,
-                failing + step,
-                np.where(failing < self.least, passing - step, (failing + passing) // 2),
+                passing > self.most, failing + step, np.where(failing < self.least, passing - step, inside.round())
             )
-            roster = np.minimum(
-                np.where(passing - failing > 1, np.clip(probe, failing + 1, passing - 1), passing), self.most
+            is_open = passing - failing > 1
+            roster = np.minimum(np.where(is_open, np.clip(probe, failing + 1, passing - 1), passing), self.most).astype(
+                np.int64
             )
             step = step * 2
 

@@ -39,7 +39,7 @@ def plot_nodes(result: Findings, nodes: Sequence[str] | None = None, path: PathL
             node = result[name]
             for axes, panel in zip(grid[row], node_panels(node, result.clock), strict=True):
                 _draw(axes, node.sample_times, panel, has_legend=row == 0)
-                axes.set_xticks(*time_ticks(result))
+                axes.set_xticks(*time_ticks(result.clock, result.horizon))
                 axes.set_xlim(0, result.horizon)
                 if row == len(names) - 1 and result.clock.start is None:
                     axes.set_xlabel(f"time ({result.clock.unit}s)" if result.clock.unit else "time")

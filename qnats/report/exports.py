@@ -1,14 +1,15 @@
 """A result as a tidy table, and as files."""
 
-from collections.abc import Sequence
+import io
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qnats.errors import QnatsError
+from qnats.errors import QnatsError, printable
 from qnats.files import PathLike, write_atomically
-from qnats.io.saved import to_json
+from qnats.io.saved import strict, to_json
 from qnats.results.findings import Findings
 from qnats.results.metrics import ALL_METRICS, FEATURE_METRICS
 from qnats.validation import as_names
@@ -59,6 +60,28 @@ def csv_text(frame: "DataFrame") -> str:
 def write_csv(path: PathLike, text: str) -> None:
     """Excel reads UTF-8 as such only after a byte-order mark."""
     write_atomically(path, text if text.isascii() else "\ufeff" + text)
+
+
+def write_workbook(path: PathLike, sheets: Mapping[str, "DataFrame"]) -> None:
+    """Text stays text, even where it looks like a formula."""
+    from openpyxl import Workbook
+
+    book, stream = Workbook(), io.BytesIO()
+    book.remove(book.worksheets[0])
+    for title, frame in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in [list(frame), *frame.astype(object).to_numpy().tolist()]:
+            sheet.append([printable(each) if isinstance(each, str) else strict(each) for each in row])
+        for column in sheet.columns:
+            texts = [cell for cell in column if isinstance(cell.value, str)]
+            sheet.column_dimensions[column[0].column_letter].width = min(
+                max(len(cell.value) for cell in texts) + 2, 110
+            )
+            for cell in texts:
+                cell.data_type = "s"
+        sheet.freeze_panes = "A2"
+    book.save(stream)
+    write_atomically(path, stream.getvalue())
 
 
 def save(result: Findings, path: PathLike) -> None:

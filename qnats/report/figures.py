@@ -81,6 +81,11 @@ def rendered(figure: Figure, kind: str) -> bytes:
     return stream.getvalue()
 
 
+def inline_svg(figure: Figure) -> str:
+    text = rendered(figure, "svg").decode()
+    return text[text.index("<svg") :]
+
+
 def picture_format(path: PathLike) -> str:
     if (kind := Path(path).suffix.lower()[1:]) not in FORMATS:
         raise QnatsError(f"a picture's name ends with one of .{', .'.join(FORMATS)}", file=str(path))

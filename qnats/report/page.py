@@ -47,11 +47,11 @@ def notebook_html(result: Findings) -> str:
     return _templates().get_template("notebook.html").render(_summary(result, names))
 
 
-def report_html(result: Findings) -> str:
+def report_html(result: Findings, roster: dict[str, Any] | None = None) -> str:
     from qnats.report.drawing import draw_network
-    from qnats.report.figures import rendered
+    from qnats.report.figures import inline_svg
 
-    names, drawing = result.bottlenecks(), rendered(draw_network(result), "svg").decode()
+    names, drawing = result.bottlenecks(), inline_svg(draw_network(result))
     summary, grids = _summary(result, names), {}
     nodes = []
     for rank, name in enumerate(names):
@@ -59,7 +59,7 @@ def report_html(result: Findings) -> str:
         grids[most] = np.round(columns(node.sample_times, most) / result.horizon, 5).tolist()
         panels = [_panel_data(panel, node.sample_times, most) for panel in node_panels(node, result.clock)]
         nodes.append({"grid": most, "panels": panels})
-    ticks, labels = time_ticks(result)
+    ticks, labels = time_ticks(result.clock, result.horizon)
     data = {
         "nodes": nodes,
         "grids": grids,
@@ -71,7 +71,8 @@ def report_html(result: Findings) -> str:
     environment.policies = environment.policies | {"json.dumps_kwargs": {"separators": (",", ":")}}
     return environment.get_template("report.html").render(
         summary,
-        drawing=drawing[drawing.index("<svg") :],
+        drawing=drawing,
+        roster=roster,
         worst=[
             row
             for name, row in zip(

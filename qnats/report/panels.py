@@ -10,7 +10,6 @@ from qnats.curves.piecewise import UNLIMITED
 from qnats.errors import printable
 from qnats.kernels.counts import SERVED
 from qnats.report.overview import visiting
-from qnats.results.findings import Findings
 from qnats.results.node_result import NodeResult
 from qnats.units import DAY, Clock
 
@@ -95,20 +94,19 @@ def _speed(node: NodeResult) -> Floats:
     return np.asarray(sum(served.values()) / times)
 
 
-def time_ticks(result: Findings, most: int = 6) -> tuple[list[float], list[str]]:
+def time_ticks(clock: Clock, horizon: float, most: int = 6) -> tuple[list[float], list[str]]:
     """Round clock times where the network has a start, and round numbers otherwise."""
     from matplotlib.ticker import MaxNLocator
 
-    clock = result.clock
     if clock.start is None:
         ticks = [
             float(tick)
-            for tick in MaxNLocator(most, steps=[1, 2, 4, 5, 10]).tick_values(0, result.horizon)
-            if 0 <= tick <= result.horizon
+            for tick in MaxNLocator(most, steps=[1, 2, 4, 5, 10]).tick_values(0, horizon)
+            if 0 <= tick <= horizon
         ]
         return ticks, [f"{tick:g}" for tick in ticks]
     unit = clock.unit_seconds(None)
-    span = result.horizon * unit
+    span = horizon * unit
     step = next((step for step in _TICK_SECONDS if span / step <= most), span / most)
     seconds = np.arange(np.ceil(clock.start / step) * step, clock.start + span + 1e-6, step)
     ticks = ((seconds - clock.start) / unit).tolist()

@@ -13,10 +13,9 @@ import pandas as pd
 from qnats.arrays import Floats
 from qnats.errors import QnatsError
 from qnats.tables.numbers import BLANKS, cell_place
-from qnats.units import DAY, clock_seconds
+from qnats.units import DAY, WEEKDAYS, clock_seconds
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 _WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?"
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _DAY = r"\d{1,2}(?:st|nd|rd|th)?"
@@ -107,7 +106,7 @@ def _split(cell: str) -> tuple[str, str]:
     if text in BLANKS or not match:
         return "", ""
     day, rest = match["date"] or match["weekday"] or "", match["rest"]
-    if match["weekday"] and not any(name.startswith(match["weekday"].rstrip(".")) for name in _WEEKDAYS):
+    if match["weekday"] and not any(name.startswith(match["weekday"].rstrip(".")) for name in WEEKDAYS):
         return "", text
     if not day:
         return "", _ZONE.sub("", text)
@@ -168,7 +167,7 @@ def _days(texts: list[str], column: "pd.Series[Any]", rows: Any, order: str | No
 
 def _day(text: str, numbers: list[int], order: str | None) -> int:
     if not numbers:
-        return [name[:3] for name in _WEEKDAYS].index(text[:3]) + 1
+        return [name[:3] for name in WEEKDAYS].index(text[:3]) + 1
     if named := re.search(r"[a-z]{3}", re.sub(r"(?<=\d)(st|nd|rd|th)", "", text)):
         year, month, day = numbers[1], _MONTHS.index(named[0]) + 1, numbers[0]
     elif len(numbers) == 1:

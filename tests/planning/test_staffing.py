@@ -27,7 +27,8 @@ def test_a_roster_meets_its_target_with_no_server_to_spare(metric, limit, sign):
     assert (room.drop(columns=4) >= 0).all(axis=None)  # NaN fails
     assert not (room[4] < 0).any()  # here nobody may arrive
     for name, servers in roster.servers.items():
-        for k in np.flatnonzero(servers > 1):
+        is_for_those_in_service = (name == "a") & (np.arange(4) == 2)  # as demand stops
+        for k in np.flatnonzero((servers > 1) & ~is_for_those_in_service):
             fewer = roster.network.with_nodes({name: {"servers": steps([0, 2, 4, 6], servers - np.eye(4)[k])}})
             assert (sign * (achieved(fewer, metric, 2) - limit) < 0).any(axis=None)
 

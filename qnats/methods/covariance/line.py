@@ -43,6 +43,7 @@ def _follow(
     lowest: Ints,
     ahead: Floats,
     target: float,
+    longest: float,
     edges: Floats,
     fates: Records,
     waiting: Floats,
@@ -68,7 +69,7 @@ def _follow(
                 else:
                     fate.in_time += ahead[time, j, n]
         left = delayed = stepping.absolute_sum(work, STATE, 0 * width, stages * width)
-        while left > _LEFT_OVER * delayed + _NEGLIGIBLE:
+        while left > _LEFT_OVER * delayed + _NEGLIGIBLE and t < times[time] + longest:
             knot, now = seek(line.table, t, line.cursor), line.table.pieces[line.cursor[SERVERS]].ceiling
             if now != servers:
                 more = 0 if line.finishes_shift else max(base - int(min(now, top)) + 1, 0)  # the sink moves down
@@ -93,7 +94,7 @@ def _follow(
                 waiting[time, edge] = _between(before, left, stayed / h, (times[time] + edges[edge] - t) / h)
                 edge += 1
             t = min(knot, due) if h == min(knot, due) - t else t + h
-        fate.in_time += left * (t - times[time] <= target and fate.endless == 0)
+        fate.in_time += left * (t < times[time] + target and fate.endless == 0)
         waiting[time, edge:] = fate.endless
 
 
@@ -203,7 +204,10 @@ class LineWaits:
         return np.where(fates["endless"] > 0, np.inf, fates["wait"]), np.clip(fates["gives_up"] + balks, 0, 1)
 
     def service_level(self, target: float) -> Floats:
-        return np.asarray(np.clip(self._fates(target)["in_time"], 0, 1))
+        fates = self._found.get(target)
+        if fates is None:  # nobody need be followed past the target
+            fates = self._run(np.arange(len(self.times)), target, np.empty(0), target)[0]
+        return np.asarray(np.clip(fates["in_time"], 0, 1))
 
     def still_waiting(self, picks: Ints) -> Floats:
         """[picked time, edge of the histogram of times]."""
@@ -214,7 +218,7 @@ class LineWaits:
             self._found[target] = self._run(np.arange(len(self.times)), target, np.empty(0))[0]
         return self._found[target]
 
-    def _run(self, picks: Ints, target: float, edges: Floats) -> tuple[Records, Floats]:
+    def _run(self, picks: Ints, target: float, edges: Floats, longest: float = np.inf) -> tuple[Records, Floats]:
         station, fates, waiting = self.service.station, np.zeros(len(picks), _FATE), np.zeros((len(picks), len(edges)))
         table, cursor = pack_curves(station.curves[:FIRST_SOURCE_CURVE]), np.zeros(FIRST_SOURCE_CURVE, np.int64)
         stages, steps, rates = self.service.stages.copy(), self.service.steps, np.zeros(1, _RATES)[0]
@@ -225,6 +229,7 @@ class LineWaits:
             self.lowest[picks],
             np.ascontiguousarray(self.ahead[picks]),
             float(target),
+            float(longest),
             edges,
             fates,
             waiting,

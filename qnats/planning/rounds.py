@@ -1,0 +1,200 @@
+"""Staff the nodes from upstream down, check the whole, and go round again with what the check showed."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from qnats.analysis import analyze
+from qnats.arrays import Floats, Ints
+from qnats.contract.problem import Problem
+from qnats.errors import QnatsError
+from qnats.model.network import Network
+from qnats.planning.covering import Covering
+from qnats.planning.goal import Goal
+from qnats.planning.judging import Judge, confirmation, tolerances
+from qnats.planning.parts import Inflow, inflow, part_of, with_servers
+from qnats.planning.search import Search
+from qnats.planning.shift_search import ShiftSearch, Staffing
+from qnats.presentation import Result
+
+_ROUNDS = 7
+_UPSTREAM, _SIMULATED_UPSTREAM = 2, 6  # nodes, up to which a trial takes all of them along
+_CAUTION = 0.001  # of the room, for each round of repairs
+
+
+@dataclass(eq=False)
+class Planner:
+    problem: Problem
+    network: Network
+    goal: Goal
+    limits: dict[str, tuple[Ints, Ints]]
+    """For each node to staff, the least and the most servers in each interval."""
+    coverings: dict[str, Covering] | None
+    options: dict[str, Any]
+    trial_options: dict[str, Any]
+    progress: Callable[[float], None]
+    servers: dict[str, Ints]
+    """A guess at first."""
+    people: dict[str, Ints] = field(default_factory=dict)
+    is_settled: bool = False
+    _found: dict[int, Staffing] = field(default_factory=dict)
+    _judges: dict[int, Judge] = field(default_factory=dict)
+    _inflows: dict[str, Inflow] = field(default_factory=dict)
+    _done: float = 0.0
+
+    def run(self, confirms: bool) -> tuple[Result, Result | None]:
+        """The full analysis of the answer, and the simulation that confirms it, if one was called for."""
+        goal, names, is_rough = self.goal, list(self.limits), False
+        penalties = np.zeros((len(goal.limits) + 1, len(names), len(goal.edges) - 1))
+        for turn in range(_ROUNDS):
+            is_rough = self._walk(may_trim=turn == 0 or (turn == 1 and is_rough))
+            staffed = with_servers(self.network, goal.edges, self.servers)
+            result, simulated = analyze(staffed, **self.options), None
+            truth = goal.measure(result, names)
+            is_met = not (goal.slack(truth) < 0).any() and not (is_rough and turn == 0)
+            if is_met and confirms and result.method not in ("exact", "simulate"):
+                found = goal.measure(simulated := confirmation(staffed, self.options, turn), names)
+                misses = goal.slack(found.shifted(np.minimum(tolerances(goal, simulated, names), 1e3))) < 0
+                is_met = not misses.any()
+                penalties = np.where(misses, np.minimum(np.nan_to_num(found.rooms - truth.rooms), penalties), penalties)
+                penalties[-1] = 0
+            self.is_settled = is_met
+            if is_met:
+                break
+            for place, judge in self._judges.items():
+                rows = [names.index(name) for name in judge.names]
+                gaps = truth.rooms[:, rows] - judge.own(self._found[place].servers).rooms
+                judge.offsets = np.nan_to_num(gaps).clip(-1, 1) + penalties[:, rows] - _CAUTION * turn
+                is_new = np.isnan(gaps) & (truth.rooms[:, rows] < 0)  # the trials had no such customers
+                self._require(judge, is_new.any(axis=0))
+        return result, simulated
+
+    def _require(self, judge: Judge, more: Any) -> None:
+        for name, own in zip(judge.names, more, strict=True):
+            least, most = self.limits[name]
+            self.limits[name] = np.where(own, np.minimum(self.servers[name] + 1, most), least), most
+
+    def _walk(self, may_trim: bool) -> bool:
+        """Returns whether any trials stood in for what is upstream."""
+        problem, names, is_rough, has_changed = self.problem, list(self.network.nodes), False, False
+        wanted = {self.network.index(name) for name in self.limits}
+        wanted |= {node for each in list(wanted) for node in nx.ancestors(problem.graph, each)}
+        parts = [(place, *self._extent(each)) for place, each in enumerate(problem.components) if each[0] in wanted]
+        recorded = {node for _, _, frozen in parts for node in frozen}
+        for place, nodes, frozen in parts:
+            component = [names[node] for node in problem.components[place]]
+            group, own = (
+                [name for name in component if name in self.limits],
+                [name for name in component if self.network.index(name) in recorded],
+            )
+            if has_changed or place not in self._judges:
+                part = part_of(
+                    self.network,
+                    {names[node] for node in nodes},
+                    {names[node]: self._inflows[names[node]] for node in frozen},
+                )
+                options = self.options | self.trial_options | {"nodes": component}
+                judge = Judge(
+                    self.goal,
+                    with_servers(part, self.goal.edges, self.servers),
+                    group,
+                    options,
+                    lambda: self.progress(self._done),
+                )
+                judge.offsets = self._judges[place].offsets if place in self._judges else 0.0
+            else:
+                judge = self._judges[place]
+            if group:
+                before = self._found.get(place)
+                self._judges[place], self._found[place] = judge, self._search(judge, before, may_trim)
+                self.servers |= dict(zip(group, self._found[place].servers, strict=True))
+                self.people |= dict(zip(group, self._found[place].people, strict=False))
+                has_changed |= before is None or not np.array_equal(before.servers, self._found[place].servers)
+                is_rough, self._done = (
+                    is_rough or bool(frozen),
+                    min(self._done + len(group) / len(self.limits) * 0.9, 0.95),
+                )
+            if own and (has_changed or own[0] not in self._inflows):
+                result = judge.result(np.array([self.servers[name] for name in group]))
+                self._inflows |= {name: inflow(result[name], len(self.goal.edges) - 1) for name in own}
+        return is_rough
+
+    def _extent(self, component: list[int]) -> tuple[set[int], set[int]]:
+        """The nodes of a component's trials, and those of them whose arrivals are taken from earlier ones."""
+        graph, stations = self.problem.graph, self.problem.stations
+        upstream = nx.ancestors(graph, component[0]) - set(component)
+        feeders = {each for node in component for each in graph.predecessors(node)} - set(component)
+        blocks = any(stream.blocks for node in upstream for stream in stations[node].streams)
+        if blocks or len(upstream) <= (_SIMULATED_UPSTREAM if "replications" in self.trial_options else _UPSTREAM):
+            return {*component, *upstream}, set()
+        return {*component, *feeders}, {node for node in feeders if set(graph.predecessors(node)) - feeders}
+
+    def _search(self, judge: Judge, close: Staffing | None, may_trim: bool) -> Staffing:
+        least, most = (np.array([self.limits[name][end] for name in judge.names]) for end in range(2))
+        guess = np.clip([self.servers[name] for name in judge.names], least, most)
+        if self.coverings or self.goal.pooled:
+            plain = Covering.by_interval(np.diff(self.goal.edges))
+            coverings = [self.coverings[name] if self.coverings else plain for name in judge.names]
+            shifts = ShiftSearch(self.goal, judge.measure, coverings, least, most)
+            if close and (close.servers < least).any():
+                close = shifts.cover(np.maximum(close.need, least), close.slopes)
+            found = shifts.run(guess) if close is None else shifts.settled(close, may_trim)
+        else:
+            search = Search(judge.slack, least, most)
+            roster = search.run(guess) if close is None else search.settled(guess, may_trim)
+            found = Staffing(roster, [], roster, np.empty(0))
+        for node, k in np.argwhere((judge.slack(found.servers) < 0) | (found.servers < least))[:1]:
+            raise self._unreachable(judge, found, most, int(node), int(k))
+        return found
+
+    def _unreachable(self, judge: Judge, found: Staffing, most: Ints, node: int, k: int) -> QnatsError:
+        goal, name, clock = self.goal, judge.names[node], self.network.clock
+        if goal.periods is not None:
+            own = np.flatnonzero(goal.periods == goal.periods[k])
+            k = int(own[np.argmin(np.nan_to_num(np.fmin.reduce(judge.measure(found.servers).rooms)[node, own]))])
+        achieved = goal.achieved(judge.result(found.servers)[name])
+        reached = ", ".join(f"{key} is {each[k]:.3g} (target {goal.limits[key]:.3g})" for key, each in achieved.items())
+        count = found.servers[node, k]
+        if self.coverings and not self.coverings[name].covers[k].any():
+            reason = f"no shift is on duty throughout it, and {reached}. Add one"
+        elif self.coverings and (count < most[node, k] or count >= self.coverings[name].most_servers[k]):
+            reason = f"the shifts can give it only {count:,} servers, with which {reached}. Raise their `max`"
+        else:
+            reason = (
+                f"even with the most servers allowed, {count:,}, on duty throughout, {reached}. Raise `max_servers`"
+            )
+        when = f"from {clock.label(goal.edges[k])} to {clock.label(goal.edges[k + 1])}"
+        return QnatsError(f"the target is out of reach {when}: {reason}, or ease the target", ("nodes", name))
+
+    def lower_bound(self) -> float | None:
+        """The cost of covering what each interval needs even if its neighbours have servers to spare."""
+        if not self.coverings or self.goal.pooled or "utilization" in self.goal.limits:
+            return None
+        total = 0.0
+        for place, judge in self._judges.items():
+            index, name = self.network.index(judge.names[0]), judge.names[0]
+            is_brief = (
+                self.problem.stations[index].service_rate.averages(self.goal.edges).min() * self.goal.edges[1] > 3
+            )
+            if not is_brief or any(
+                self.network.index(each) in nx.ancestors(self.problem.graph, index) for each in self.limits
+            ):
+                return None
+            needs = np.sum(list(self._alone(judge, self._found[place].need, self.limits[name])), axis=0)
+            total += self.coverings[name].least_cost(needs[0], self.limits[name][1]) or 0
+        return total
+
+    def _alone(self, judge: Judge, need: Ints, limits: tuple[Ints, Ints]) -> Iterator[Ints]:
+        """For the even intervals and then the odd, with 0 for the others."""
+        ample, (least, most) = need + np.ceil(2 * np.sqrt(need) + 2).astype(np.int64), (each[None] for each in limits)
+        for parity in range(2):
+            is_tried = np.arange(need.shape[1]) % 2 == parity
+
+            def slack(roster: Ints, is_tried: Any = is_tried) -> Floats:
+                return self.goal.slack(judge.own(np.where(is_tried, roster, ample)))
+
+            guess = need - np.ceil(0.35 * np.sqrt(need)).astype(np.int64)
+            yield is_tried * (Search(slack, least, most).bracket(guess, 2 if need.max() > 50 else 4, 0.35).failing + 1)

@@ -1,0 +1,90 @@
+"""Shifts from a YAML, JSON or TOML file, or from a table with a row for each."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from qnats.errors import QnatsError, choices, located, shown
+from qnats.io.documents import SUFFIXES
+from qnats.io.network_file import read_document
+from qnats.model.functions import is_pandas
+
+_KEYS = {
+    "name": r"(shift ?)?name|shift",
+    "start": r"(shift )?(start|from|begin)s?( time)?",
+    "end": r"(shift )?(end|to|until|finish)s?( time)?",
+    "length": r"length|duration|hours",
+    "breaks": r"breaks?",
+    "break start": r"break (start|at|from|after)",
+    "break length": r"break (length|duration|min|mins|minutes)",
+    "break end": r"break (end|to|until)",
+    "min": r"min(imum)?",
+    "max": r"max(imum)?",
+    "nodes": r"nodes?",
+    "each_day": r"each day",
+    **{key: key for key in ("cost", "days", "every")},
+}
+
+
+def read_shifts(source: Any) -> Any:
+    """Anything else is returned as it is."""
+    if not (is_pandas(source) or isinstance(source, str | os.PathLike)):
+        return source
+    if not is_pandas(source) and Path(source).suffix.lower() in SUFFIXES:
+        document = read_document(source)
+        return document["shifts"] if isinstance(document, dict) and document.keys() == {"shifts"} else document
+    from qnats.tables.sheet import read_file, read_pandas
+
+    with located(file=None if is_pandas(source) else source):
+        sheet = read_pandas(source) if is_pandas(source) else read_file(os.fspath(source))
+        return _from_table(sheet.where({}))
+
+
+def _from_table(sheet: Any) -> dict[str, Any]:
+    shifts: dict[str, Any] = {}
+    columns = {(key := _key(header)): _cells(sheet, header, key) for header in sheet.cells}
+    for place, number in enumerate(sheet.cells.index):
+        keys = {key: cells[place] for key, cells in columns.items() if cells[place] not in ("", None)}
+        if pause := {key.removeprefix("break "): keys.pop(key) for key in list(keys) if key.startswith("break ")}:
+            keys["breaks"] = [pause | ({"length": keys["breaks"][0]} if "breaks" in keys else {})]
+        if "end" in keys and "length" in keys:  # which may then be the paid hours
+            raise QnatsError(f"row {number} has both an end and a length. Keep one, and give paid hours as `cost`")
+        name = str(keys.pop("name", "") or f"{keys.get('start')}-{keys.get('end') or keys.get('length')}")
+        if shifts.setdefault(name, keys) is not keys:
+            raise QnatsError(f"row {number} names {shown(name)} again. Give each shift a name of its own")
+    return shifts
+
+
+def _key(header: str) -> str:
+    from qnats.tables.headers import words
+
+    for key, pattern in _KEYS.items():
+        if any(re.fullmatch(pattern, words(each)) for each in (header, header.partition("(")[0])):
+            return key
+    raise QnatsError(f"a shift has nothing called {shown(header)}. {choices(header, _KEYS)}")
+
+
+def _cells(sheet: Any, header: str, key: str) -> list[Any]:
+    from qnats.tables.headers import unit_seconds
+    from qnats.tables.numbers import BLANKS, looks_numeric, read_numbers
+
+    column = sheet.cells[header]
+    texts = [f"{each:.15g}" if isinstance(each, float) else each for each in column]
+    texts = ["" if each.casefold() in BLANKS else each for each in texts]
+    is_length = key in ("length", "breaks", "break length", "every") or "after" in header.casefold()
+    if key in ("cost", "min", "max") or (is_length and all(looks_numeric(each) for each in texts if each)):
+        numbers, size = read_numbers(column, None, sheet.delimiter).tolist(), is_length and unit_seconds(header)
+        texts = [
+            text and (f"{each * size:g} s" if size else each if each % 1 else int(each))
+            for text, each in zip(texts, numbers, strict=True)
+        ]
+        texts = [each if each != "0 s" and (each or not is_length) else "" for each in texts]
+    elif is_length:  # 8:00
+        texts = [
+            re.sub(r"^(\d+):(\d\d)(:00)?$", lambda match: f"{60 * int(match[1]) + int(match[2])} min", each)
+            for each in texts
+        ]
+    if key in ("breaks", "nodes"):
+        return [each and (re.split(r"\s*[;,]\s*", each) if isinstance(each, str) else [each]) for each in texts]
+    return texts

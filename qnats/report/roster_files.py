@@ -1,0 +1,41 @@
+"""A roster as CSV, as a workbook, or within the report."""
+
+from pathlib import Path
+
+from qnats.errors import QnatsError, printable
+from qnats.files import PathLike, write_atomically
+from qnats.report.exports import csv_text, write_csv, write_workbook
+from qnats.report.roster_view import RosterView
+from qnats.results.findings import Findings
+
+
+def save_roster(view: RosterView, result: Findings, path: PathLike) -> None:
+    suffix = Path(path).suffix.lower()
+    if suffix == ".csv":
+        write_csv(path, csv_text(view.intervals))
+    elif suffix == ".xlsx":
+        import pandas as pd
+
+        notes = pd.DataFrame({"summary": [*view.lines, *result.warnings]})
+        write_workbook(
+            path,
+            ({"Shifts": view.shifts} if len(view.shifts) else {}) | {"Intervals": view.intervals, "Summary": notes},
+        )
+    elif suffix in (".html", ".htm"):
+        write_atomically(path, roster_html(view, result))
+    else:
+        raise QnatsError("a roster is saved as .csv, .xlsx or .html. End the name with one of them", file=str(path))
+
+
+def roster_html(view: RosterView, result: Findings) -> str:
+    from qnats.report.figures import inline_svg
+    from qnats.report.page import report_html
+    from qnats.report.roster_charts import plot_roster
+
+    tables = [
+        (printable(name), [*[view.shift_table(name)] * bool(layers), view.interval_table(name)])
+        for name, layers in view.layers.items()
+    ]
+    return report_html(
+        result, {"lines": view.lines[:-1], "picture": inline_svg(plot_roster(view, None)), "tables": tables}
+    )
