@@ -11,6 +11,7 @@ BENCHMARKS = {
     "treat-sim": "peers.treat_sim",
     "folders": "promise.folders",
     "bank": "promise.bank",
+    "staffing": "staffing.staffing",
     "methods": "accuracy.methods",
     "fitters": "accuracy.fitters",
     "closure": "accuracy.closure",

@@ -2,6 +2,7 @@
 
 import networkx as nx
 import numpy as np
+from helpers import steps
 
 import qnats
 
@@ -38,3 +39,17 @@ def bank_day():
     return qnats.Network(
         time_unit="minute", start="07:00", horizon=845, nodes={"agents": node}, analysis={"wait_target": "20 s"}
     )
+
+
+def bank_day():
+    """A made-up day of about 41,000 calls in five-minute counts, with lognormal calls, patience and overtime."""
+    minutes = np.arange(0, 840, 5)
+    rates = np.random.default_rng(0).poisson(5 * (15 + 53 * np.sin(np.pi * minutes / 840))) / 5
+    node = {
+        "arrivals": steps(minutes.tolist(), rates.tolist()),
+        "servers": steps(minutes[::6].tolist(), np.ceil(4 * rates.reshape(-1, 6).mean(axis=1) + 2).tolist()),
+        "service_time": {"mean": 4, "scv": 1.5, "distribution": "lognormal"},
+        "patience": 5,
+        "shift_end": "finish",
+    }
+    return qnats.Network(time_unit="minute", start="07:00", horizon=840, nodes={"agents": node})

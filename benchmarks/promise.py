@@ -4,11 +4,12 @@ import json
 from collections import Counter
 
 import numpy as np
-from helpers import DATA, error, steps
+from helpers import DATA, error
 from random_networks import featured_network
 
 import qnats
 from benchmarks.measure import in_units, once, table, timed, unit
+from benchmarks.networks import bank_day
 from qnats.methods.covariance.driver import Covariance
 
 _BARS = np.array([0.02, 0.03, 0.02])  # the mean, the standard deviation and the service level
@@ -54,17 +55,7 @@ def _scored(file, method):
 
 
 def bank():
-    """A made-up day of about 41,000 calls in five-minute counts, with lognormal calls, patience and overtime."""
-    minutes = np.arange(0, 840, 5)
-    rates = np.random.default_rng(0).poisson(5 * (15 + 53 * np.sin(np.pi * minutes / 840))) / 5
-    node = {
-        "arrivals": steps(minutes.tolist(), rates.tolist()),
-        "servers": steps(minutes[::6].tolist(), np.ceil(4 * rates.reshape(-1, 6).mean(axis=1) + 2).tolist()),
-        "service_time": {"mean": 4, "scv": 1.5, "distribution": "lognormal"},
-        "patience": 5,
-        "shift_end": "finish",
-    }
-    network = qnats.Network(horizon=840, nodes={"agents": node})
+    network = bank_day()
 
     def summary(*method, **options):
         return qnats.analyze(network, *method, wait_target=1 / 3, **options).summary(30, errors=bool(method))

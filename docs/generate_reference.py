@@ -5,6 +5,7 @@ from pathlib import Path
 import qnats
 from qnats.contract.registry import registry
 from qnats.model.node import CustomerClass
+from qnats.planning.shifts import Break, Shift
 from qnats.plugin import FEATURES
 from qnats.request import Request
 from qnats.results.metrics import ALL_METRICS
@@ -21,6 +22,8 @@ MODELS = {
     "Steps": qnats.Steps,
     "A table": qnats.Table,
     "`analysis`": Request,
+    "A shift": Shift,
+    "A break": Break,
 }
 
 
@@ -59,7 +62,8 @@ def reference():
     lines = [
         "# Reference",
         "",
-        "Every key of a network file, every option of the built-in parts, and every metric. This page is generated",
+        "Every key of a network or a shift, every option of the built-in parts, and every metric. This page is "
+        "generated",
         "from the models by `python docs/generate_reference.py`. [Network files](networks.md) explains the forms.",
         "",
     ]

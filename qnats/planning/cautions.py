@@ -54,7 +54,7 @@ def roster_cautions(goal: Goal, result: Findings, names: Sequence[str], offered:
         last = summarize(node, np.array([goal.edges[-1] - 0.1 * goal.edges[1], goal.edges[-1]]), ())
         growth = last["arrivals"][0] - last["served"][0] - last["lost"][0] - last["abandoned"][0]
         earlier = np.interp(goal.edges[-1] - 0.1 * goal.edges[1], node.sample_times, queue)
-        if queue[-1] > max(1, 1.01 * earlier) and growth > 0.05 * last["arrivals"][0] and last["utilization"][0] > 0.85:
+        if queue[-1] > max(1, earlier) and growth > 0.05 * last["arrivals"][0] and last["utilization"][0] > 0.85:
             yield (
                 f"The queue at {shown(name)} is {queue[-1]:.3g} long at the horizon, and growing. Its last servers are "
                 "taken to stay until it clears, at no cost. Lengthen the horizon to plan for that"

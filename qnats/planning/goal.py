@@ -17,10 +17,8 @@ from qnats.validation import Amount, Model
 
 _Share = Annotated[float, Field(gt=0, lt=1)]
 _WORST = -1e3  # room, in place of an endless wait's
-_OVERLOAD, _SPARE_SERVERS = (
-    0.1,
-    0.25,
-)  # of an interval's servers, what displaced customers may take beyond the idle time
+# What the displaced may take beyond an interval's idle time: a share of its servers (not as overtime), and a number.
+_OVERLOAD, _SPARE_SERVERS = 0.1, 0.25
 
 
 class Target(Model):
@@ -100,7 +98,7 @@ class Goal:
             before, after = present.sums(np.append(servers[0], servers[:-1]), servers).up_to
             count, speed = np.maximum(before - after, 0), servers * station.service_rate.averages(self.edges)
             displaced = count * np.minimum(ratio((count + 1) / 2, speed * lengths, 1.0), 1)
-        allowed = (1 + _OVERLOAD - summary["utilization"]) * servers + _SPARE_SERVERS
+        allowed = (1 + _OVERLOAD * (not station.finishes_shift) - summary["utilization"]) * servers + _SPARE_SERVERS
         return np.where(displaced > 0.5 * allowed, 1 - displaced / allowed, np.nan)
 
     @property

@@ -145,10 +145,17 @@ class Planner:
         else:
             search = Search(judge.slack, least, most)
             roster = search.run(guess) if close is None else search.settled(guess, may_trim)
+            is_long = any(self._services_per_interval(name) < 1 for name in judge.names)
+            if is_long and close is None and not (judge.slack(roster) < 0).any():
+                roster = search.levelled(roster)
             found = Staffing(roster, [], roster, np.empty(0))
         for node, k in np.argwhere((judge.slack(found.servers) < 0) | (found.servers < least))[:1]:
             raise self._unreachable(judge, found, most, int(node), int(k))
         return found
+
+    def _services_per_interval(self, name: str) -> float:
+        streams = self.problem.stations[self.network.index(name)].streams
+        return float(min(each.service_rate.averages(self.goal.edges).min() for each in streams) * self.goal.edges[1])
 
     def _unreachable(self, judge: Judge, found: Staffing, most: Ints, node: int, k: int) -> QnatsError:
         goal, name, clock = self.goal, judge.names[node], self.network.clock
@@ -160,6 +167,11 @@ class Planner:
         count = found.servers[node, k]
         if self.coverings and not self.coverings[name].covers[k].any():
             reason = f"no shift is on duty throughout it, and {reached}. Add one"
+        elif self.coverings and count < min(most[node, k], found.need[node, k]):
+            reason = (
+                f"the shifts' limits leave it {count:,} servers of the {found.need[node, k]:,} or so that it needs, "
+                "once the other intervals have theirs. Raise their `max`"
+            )
         elif self.coverings and (count < most[node, k] or count >= self.coverings[name].most_servers[k]):
             reason = f"the shifts can give it only {count:,} servers, with which {reached}. Raise their `max`"
         else:
@@ -176,10 +188,7 @@ class Planner:
         total = 0.0
         for place, judge in self._judges.items():
             index, name = self.network.index(judge.names[0]), judge.names[0]
-            is_brief = (
-                self.problem.stations[index].service_rate.averages(self.goal.edges).min() * self.goal.edges[1] > 3
-            )
-            if not is_brief or any(
+            if self._services_per_interval(name) <= 3 or any(
                 self.network.index(each) in nx.ancestors(self.problem.graph, index) for each in self.limits
             ):
                 return None

@@ -1,6 +1,6 @@
 """Search for a roster that meets a target everywhere, and from which no single server can go."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from qnats.arrays import Floats, Ints
 
 _APART = 3  # intervals between those that are tried short together
+_MOVES = 5  # trials for each interval, at most, to level a roster
 
 
 class Bracket(NamedTuple):
@@ -95,6 +96,28 @@ class Search:
             if roster.sum() == before:
                 return roster
 
+    def levelled(self, roster: Ints) -> Ints:
+        """Where services span intervals, many rosters cost the same. Move servers towards the smoothest."""
+        refused = set[tuple[int, int, int]]()
+        for _ in range(_MOVES * roster.size):
+            moves = {move: each for move, each in self._moves(roster) if move not in refused}
+            move = min(moves, key=lambda each: _roughness(moves[each]), default=None)
+            if move is None or _roughness(moves[move]) >= _roughness(roster):
+                break
+            if (self.slack(moves[move]) < 0).any():
+                refused.add(move)
+            else:
+                roster, refused = moves[move], {each for each in refused if abs(each[1] - move[1]) > 1}
+        return self.settled(roster)
+
+    def _moves(self, roster: Ints) -> Iterator[tuple[tuple[int, int, int], Ints]]:
+        for node, k in np.argwhere(roster > self.least).tolist():
+            for to in range(max(k - 2, 0), min(k + 3, roster.shape[1])):
+                if roster[node, to] < min(self.most[node, to], roster[node, k]):
+                    moved = roster.copy()
+                    moved[node, [k, to]] += [-1, 1]
+                    yield (node, k, to), moved
+
     def _doubtful(self, roster: Ints, slack: Floats) -> list[tuple[int, int]]:
         """The places that may have a server to spare.
 
@@ -111,3 +134,7 @@ class Search:
                 carried = np.append(0, np.abs(np.maximum(short, -1e9) - slack[node]))
                 places += [(node, k) for k in tried if not short[k] < -2 * carried[k]]
         return sorted(places, key=lambda place: place[1])
+
+
+def _roughness(roster: Ints) -> int:
+    return int((np.diff(roster, 2) ** 2).sum())

@@ -64,15 +64,11 @@ class ShiftSearch:
         bracket = Search(self._each_slack, self.least, self.most).bracket(guess, width=0.25)
         # Neighbours move with an interval, so each one's own slope is noisy. They fall with the root of the servers.
         roots = np.sqrt(bracket.passing + 1)
-        slopes = [
-            np.median(each[each > 0]) if (each > 0).any() else np.nan for each in bracket.slopes * roots
-        ] / roots.T
-        return self.settled(
-            self.cover(
-                bracket.passing,
-                np.where(np.isnan(bracket.slopes), np.nan, np.fmin(slopes.T, 2 * np.abs(bracket.slopes))),
-            )
-        )
+        typical = [np.median(each[each > 0]) if (each > 0).any() else np.nan for each in bracket.slopes * roots]
+        slopes = np.minimum(np.array(typical)[:, None] / roots, 2 * np.abs(bracket.slopes))
+        best, usual = self.settled(self.cover(bracket.passing, slopes)), self.cover(guess, slopes)
+        is_beaten = self._cost(usual) < self._cost(best) and not (self._slack(usual.servers) < 0).any()
+        return self._trimmed(usual) if is_beaten else best
 
     def settled(self, close: Staffing, may_trim: bool = True) -> Staffing:
         best = self._over_periods(close) if self.goal.pooled else self._raised(close)

@@ -5,6 +5,7 @@ import pytest
 from helpers import DATA, lone, run, steps, tandem
 
 import qnats
+from qnats.planning import judging
 from qnats.planning.erlang import offered_rates
 
 DEMAND = {"rate": steps([0, 2, 4, 6], [10, 40, 0, 20]), "scv": 2}
@@ -82,3 +83,36 @@ def test_a_roster_is_repaired_on_the_whole_network():
 def test_the_offered_rate_counts_a_whole_batch():
     stations = lone(arrivals={"rate": 2, "batch": 3}).stations
     assert offered_rates(stations, np.array([0.0, 10.0]))[0, 0] == pytest.approx(6)
+
+
+@pytest.mark.parametrize("shift_end", ["requeue", "finish"])
+def test_a_roster_does_not_profit_from_dropping_servers_in_mid_service(shift_end):
+    network = lone(6, service_rate=0.5, arrivals="5 + 4 * sin(t)", shift_end=shift_end)
+    roster = qnats.staff(network, interval=0.5, service_level=0.8, wait_target=1, confirm=False)
+    servers = roster.servers["a"]
+    assert (servers[1:] >= np.exp(-0.25) * servers[:-1] - 1).all()  # no faster than services end
+    overtime = roster.result.summary(6).get("overtime", [0])[0]
+    assert roster.cost == pytest.approx(servers.sum() / 2 + overtime)
+
+
+def test_a_target_that_any_roster_meets_is_refused():
+    with pytest.raises(qnats.QnatsError, match="any roster meets the target, since nobody abandons"):
+        qnats.staff(lone(arrivals=3), interval=1, p_abandon=0.05)
+
+
+def test_a_queue_that_is_left_growing_is_pointed_out():
+    roster = qnats.staff(lone(6, service_rate=12, arrivals="20 * t", patience=10), interval=1, p_abandon=0.2)
+    assert "at the horizon, and growing" in roster.warnings[0]
+    assert not qnats.staff(lone(6, service_rate=12, arrivals=20), interval=1, p_wait=0.2).warnings
+
+
+def test_trials_do_not_take_a_long_chain_along(monkeypatch):
+    sizes, analyze = [], judging.analyze
+    monkeypatch.setattr(
+        judging, "analyze", lambda part, **options: sizes.append(len(part.nodes)) or analyze(part, **options)
+    )
+    nodes = {f"n{k}": {"service_rate": 2, "routes": {f"n{k + 1}": 1} if k < 7 else {}} for k in range(8)}
+    nodes["n0"]["arrivals"] = "6 + 3 * sin(t)"
+    roster = qnats.staff(qnats.Network(horizon=6, nodes=nodes), interval=2, p_wait=0.3, confirm=False)
+    assert max(sizes) <= 3
+    assert achieved(roster.network, "p_wait", 2, method="simulate").to_numpy().max() < 0.32

@@ -1,0 +1,49 @@
+"""Rosters: what they cost beside Erlang C's, what a fresh simulation finds, and how long they take."""
+
+import numpy as np
+
+import qnats
+from benchmarks.measure import in_units, once, table, unit
+from benchmarks.networks import bank_day
+
+_BANK_SHIFTS = {
+    "short": {"start": "07:00-17:00", "length": "4 h"},
+    "long": {"start": "07:00-13:00", "length": "8 h", "breaks": {"after": "4 h", "length": "30 min"}},
+}
+
+
+def staffing():
+    unit()
+    for method in ("covariance", "simulate"):  # to load the kernels
+        qnats.analyze(qnats.example("call-centre"), method).summary()
+    cases = {
+        "The bank's day, shifts of 4 and 8 hours (target 30 B)": (bank_day(), "30 min", "20 s", _BANK_SHIFTS),
+        "The treatment centre, by the hour (target 60 B)": (qnats.example("treatment-centre"), "1 h", "10 min", None),
+        "The emergency department, by two hours (target 60 B)": (
+            qnats.example("emergency-department"),
+            "2 h",
+            "15 min",
+            None,
+        ),
+    }
+    headings = [
+        "80% in time",
+        "Cost",
+        "Erlang C",
+        "Lower bound",
+        "Worst interval, simulated",
+        "The same for Erlang C",
+        "Time",
+    ]
+    table(f"Rosters (B = {unit():.2f} s)", headings, ([name, *_staffed(*case)] for name, case in cases.items()))
+
+
+def _staffed(network, interval, wait_target, shifts):
+    roster, seconds = once(
+        lambda: qnats.staff(network, interval=interval, service_level=0.8, wait_target=wait_target, shifts=shifts)
+    )
+    plans = roster, roster.erlang_c
+    runs = [qnats.analyze(each.network, "simulate", replications=4000, seed=77) for each in plans]
+    worst = [f"{np.nanmin(each.summary(interval)['service_level']):.3f}" for each in runs]
+    bound = f"{roster.lower_bound:,.0f}" if roster.lower_bound else ""
+    return *(f"{each.cost:,.0f}" for each in plans), bound, *worst, in_units(seconds)
