@@ -2,7 +2,6 @@
 
 import networkx as nx
 import numpy as np
-from helpers import steps
 
 import qnats
 
@@ -41,15 +40,13 @@ def bank_day():
     )
 
 
-def bank_day():
-    """A made-up day of about 41,000 calls in five-minute counts, with lognormal calls, patience and overtime."""
-    minutes = np.arange(0, 840, 5)
-    rates = np.random.default_rng(0).poisson(5 * (15 + 53 * np.sin(np.pi * minutes / 840))) / 5
-    node = {
-        "arrivals": steps(minutes.tolist(), rates.tolist()),
-        "servers": steps(minutes[::6].tolist(), np.ceil(4 * rates.reshape(-1, 6).mean(axis=1) + 2).tolist()),
+def realistic_bank_day():
+    """The same with lognormal calls, overtime, and a roster by the half hour."""
+    plain = bank_day()
+    rates = plain.stations[0].source.rate.averages(np.append(np.arange(0, 845, 30.0), 845))
+    keys = {
+        "servers": {"times": list(range(0, 845, 30)), "values": np.ceil(4 * rates + 2).tolist()},
         "service_time": {"mean": 4, "scv": 1.5, "distribution": "lognormal"},
-        "patience": 5,
         "shift_end": "finish",
     }
-    return qnats.Network(time_unit="minute", start="07:00", horizon=840, nodes={"agents": node})
+    return plain.with_nodes({"agents": keys})

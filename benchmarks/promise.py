@@ -9,7 +9,7 @@ from random_networks import featured_network
 
 import qnats
 from benchmarks.measure import in_units, once, table, timed, unit
-from benchmarks.networks import bank_day
+from benchmarks.networks import realistic_bank_day
 from qnats.methods.covariance.driver import Covariance
 
 _BARS = np.array([0.02, 0.03, 0.02])  # the mean, the standard deviation and the service level
@@ -55,7 +55,7 @@ def _scored(file, method):
 
 
 def bank():
-    network = bank_day()
+    network = realistic_bank_day()
 
     def summary(*method, **options):
         return qnats.analyze(network, *method, wait_target=1 / 3, **options).summary(30, errors=bool(method))

@@ -4,11 +4,11 @@ import numpy as np
 
 import qnats
 from benchmarks.measure import in_units, once, table, unit
-from benchmarks.networks import bank_day
+from benchmarks.networks import realistic_bank_day
 
 _BANK_SHIFTS = {
-    "short": {"start": "07:00-17:00", "length": "4 h"},
-    "long": {"start": "07:00-13:00", "length": "8 h", "breaks": {"after": "4 h", "length": "30 min"}},
+    "short": {"start": "07:00-17:30", "length": "4 h"},
+    "long": {"start": "07:00-13:30", "length": "8 h", "breaks": {"after": "4 h", "length": "30 min"}},
 }
 
 
@@ -17,7 +17,7 @@ def staffing():
     for method in ("covariance", "simulate"):  # to load the kernels
         qnats.analyze(qnats.example("call-centre"), method).summary()
     cases = {
-        "The bank's day, shifts of 4 and 8 hours (target 30 B)": (bank_day(), "30 min", "20 s", _BANK_SHIFTS),
+        "The bank's day, shifts of 4 and 8 hours (target 30 B)": (realistic_bank_day(), "30 min", "20 s", _BANK_SHIFTS),
         "The treatment centre, by the hour (target 60 B)": (qnats.example("treatment-centre"), "1 h", "10 min", None),
         "The emergency department, by two hours (target 60 B)": (
             qnats.example("emergency-department"),

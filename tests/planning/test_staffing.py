@@ -90,7 +90,9 @@ def test_a_roster_does_not_profit_from_dropping_servers_in_mid_service(shift_end
     network = lone(6, service_rate=0.5, arrivals="5 + 4 * sin(t)", shift_end=shift_end)
     roster = qnats.staff(network, interval=0.5, service_level=0.8, wait_target=1, confirm=False)
     servers = roster.servers["a"]
-    assert (servers[1:] >= np.exp(-0.25) * servers[:-1] - 1).all()  # no faster than services end
+    node = qnats.analyze(roster.network, "simulate", times=np.arange(1, 12) / 2 - 1e-6)["a"]
+    busy = node.mean - node.queue_mean
+    assert (busy < 1.15 * servers[1:] + 1).all()  # few are in service beyond the next interval's servers
     overtime = roster.result.summary(6).get("overtime", [0])[0]
     assert roster.cost == pytest.approx(servers.sum() / 2 + overtime)
 
