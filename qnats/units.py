@@ -11,6 +11,7 @@ from qnats.errors import QnatsError, shown
 DAY = 86400.0
 SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": DAY, "week": 7 * DAY}
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_SPANS = {"weekday": "mon-fri", "weekend": "sat-sun", "daily": "mon-sun", "every day": "mon-sun"}
 _SPELLINGS = {
     **{name + ending: name for name in SECONDS for ending in ("", "s")},
     **dict.fromkeys(("s", "sec", "secs"), "second"),
@@ -151,3 +152,15 @@ class Clock:
             if seconds >= 2 * size:
                 return f"{seconds / size:.3g} {name}"
         return f"{round(seconds, 1):.3g} s"
+
+
+def weekdays_in(text: str) -> set[int] | None:
+    """The days of `Mon-Fri`, `Sat, Sun` or `weekend`, with 0 for Monday. None if it is no such text."""
+    found = set[int]()
+    for part in re.split(r"\s*(?:[,;/&+]|\band\b)\s*", text.strip().casefold()):
+        ends = re.split(r"\s*(?:-|–|\.\.|\bto\b)\s*", _SPANS.get(part.removesuffix("s"), part))
+        days = [day for end in ends for day, name in enumerate(WEEKDAYS) if len(end) > 1 and name.startswith(end)]
+        if len(days) != len(ends) or len(ends) > 2:
+            return None
+        found |= {(days[0] + k) % 7 for k in range((days[-1] - days[0]) % 7 + 1)}
+    return found

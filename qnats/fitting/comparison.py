@@ -85,6 +85,9 @@ class Observed:
             runs = [next(back for back in range(25) if not is_empty[(hour - 1 - back) % 24]) for hour in range(24)]
             opening, length = int(np.argmax(runs)), min(25 - max(runs), 24)
         else:
+            # It ends in working hours, since the last servers of a horizon stay for those who are left.
+            starts = np.bincount((rows["start"].dropna() % DAY // HOUR).astype(np.int64), minlength=24)
+            present += np.where(np.roll(starts, 1) * starts > 0, 0, 2 * present.max() + 1)
             opening, length = 0 if present[0] <= 1.3 * present.min() + 0.5 else int(present.argmin()), 24
         sums = pd.DataFrame(
             {"count": 1, "timed": rows["wait"].notna(), "waited": rows["wait"] / HOUR, "gave_up": rows["gave_up"]}
@@ -112,13 +115,12 @@ class Observed:
             raise QnatsError(f"the network has no node {shown(lacking[0])}, which the log has. Keep the nodes' names")
         start = clock.start or 0.0
         # Where it never empties, earlier days leave their customers to this one.
-        before = (
-            24
-            * hour
-            * min(math.ceil(3 * self.stay / DAY), 14)
-            * (self.is_continuous and network.duration > 23.9 * hour)
-        )
-        result = analyze(network.model_copy(update={"horizon": network.duration + before}), **options)
+        is_round, day = self.is_continuous and network.duration > 23.9 * hour, 24 * hour
+        before = day * min(math.ceil(3 * self.stay / DAY), 14) * is_round
+        # Those who are left waiting at a closed node are served the next day.
+        is_closed = is_round and any(each.servers(network.duration) == 0 for each in network.stations)
+        after = day * (is_closed or (is_round and self.stay > DAY / 8))
+        result = analyze(network.model_copy(update={"horizon": network.duration + before + after}), **options)
         model = result.summary(math.gcd(round(start / 60), 60) / 60 * hour, by_class=True)
         since = ((model["start"] + model["end"]) / 2 - before) / hour
         model, since = model[is_kept := (since > 0) & (since < 24)], since[is_kept]

@@ -1,13 +1,14 @@
 """Estimate a rate profile and its burstiness from a table or a log of one step, and make a starter network."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from qnats.arrays import Floats
-from qnats.errors import QnatsError, located
+from qnats.errors import QnatsError, located, shown
 from qnats.fitting.burstiness import Burstiness, burstiness, daily_swing, from_counts, while_open
 from qnats.fitting.comparison import Comparison, Observed
 from qnats.fitting.exports import export_keys, offered_column
@@ -19,6 +20,7 @@ from qnats.fitting.slots import HOUR
 from qnats.fitting.visits import LONE_NODE, read_visits
 from qnats.fitting.whole import open_table
 from qnats.model.network import Network
+from qnats.tables.columns import Columns
 from qnats.tables.days import Days
 from qnats.tables.headers import has_role, with_role
 from qnats.tables.reading import Reading
@@ -80,28 +82,31 @@ def _settled(reading: Reading, named: LogColumns) -> Reading:
     """With the `kind` of a log, or the `value` of an export, where the headers leave no doubt."""
     table, columns, update = reading.table, reading.columns, dict[str, Any]()
     if table.value is None and table.kind != "log":
-        timed = columns.of_kind("moment", "clock")
         if offered := offered_column(columns):
             update = {"value": offered}
-        elif (
-            table.kind is None
-            and (named.start or len(with_role(timed, *MOMENTS)) > 1)
-            and not with_role(columns.of_kind("number"), "count")
-        ):
-            is_log = with_role(columns.kinds, "arrival", "duration", "case", "resource", "wait") or not columns.of_kind(
-                "number"
-            )
-            update = {"kind": "log"} if is_log else {}
-    if (
-        "log" in (table.kind, update.get("kind"))
-        and table.time is None
-        and named.start
-        and not with_role(columns.kinds, "arrival")
-    ):
-        update["time"] = named.start
+        elif table.kind is None and _is_log(columns, named):
+            update = {"kind": "log"}
+    if "log" in (table.kind, update.get("kind")) and table.time is None and not with_role(columns.kinds, "arrival"):
+        with suppress(QnatsError):  # which reading the log reports
+            roles = find_roles(columns, named)
+            if named.start or roles.keys() >= {"arrival", "start"}:
+                update["time"] = roles.get("arrival", named.start)
     settled = replace(reading, table=table.model_copy(update=update)) if update else reading
     vars(settled)["columns"] = columns  # which have been read already
     return settled
+
+
+def _is_log(columns: Columns, named: LogColumns) -> bool:
+    timed, numbers = columns.of_kind("moment", "clock"), columns.of_kind("number")
+    if [name for name in with_role(numbers, "count") if not has_role(name, "duration", "case")]:
+        return False
+    if named.start or len(with_role(timed, *MOMENTS)) > 1:
+        return bool(with_role(columns.kinds, "arrival", "duration", "case", "resource", "wait") or not numbers)
+    return bool(
+        with_role(timed, *MOMENTS)
+        and with_role(columns.kinds, "duration")
+        and with_role(columns.kinds, "case", "resource")
+    )
 
 
 def _days(reading: Reading) -> Days:
@@ -153,6 +158,11 @@ def _from_log(reading: Reading, named: LogColumns, days: Days) -> tuple[dict[str
             notices.append(
                 "its rows look like steps of a journey, and each was counted as a customer. `fit_log` makes their "
                 "network"
+            )
+        elif "activity" in roles and (count := columns.cells[roles["activity"]].nunique()) > 1:
+            notices.append(
+                f"the {count:,} values of {shown(roles['activity'])} were taken as one queue. For a node each, name it "
+                "with `activity`, and whose step a row is with `case`"
             )
         roles = {role: name for role, name in roles.items() if role not in ("case", "activity", "classes")}
         if not (roles.keys() & {"duration", "outcome", "servers"} or roles.keys() >= {"start", "end"}):

@@ -1,6 +1,7 @@
 """The handle time, the agents and the patience of a switchboard's export, which has a row per interval."""
 
 import re
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,12 @@ from qnats.fitting.keys import LogColumns
 from qnats.fitting.slots import by_time_of_day, held, length_text
 from qnats.tables.columns import Columns, listed
 from qnats.tables.headers import has_role, with_role, words
-from qnats.tables.lengths import stated_unit, written_lengths
+from qnats.tables.lengths import lengths_in_seconds, stated_unit
 from qnats.tables.reading import Reading
 from qnats.units import DAY
 
 _OFFERED = re.compile(r"offered|received|presented|inbound|incoming|^(total )?(calls|contacts|volume|arrivals)$")
+_MEAN = re.compile(r"\b(avg|average|mean|aht|asa|att|per call)\b")
 _PART = re.compile(r"answer|handled|aband|%|rate|within|percent")
 
 
@@ -74,12 +76,30 @@ class _Export:
 
     def _seconds(self, name: str, calls: Floats) -> Floats:
         """For each call."""
+        seconds = self._as_written(name)
+        is_total = re.search("total|sum", words(name)) or (self._has_totals and not _MEAN.search(words(name)))
+        return seconds / np.maximum(calls, 1) if is_total else seconds
+
+    def _as_written(self, name: str) -> Floats:
         unit = self._reading.table.unit if self._reading.kind != "rates" else None
-        if (seconds := written_lengths(self._columns, name, None, unit)) is None:
-            if not (size := stated_unit(None, name) or stated_unit(unit, "")):
-                raise QnatsError(f"the unit of {shown(name)} is not stated. End its header with one, as in (sec)")
-            seconds = self._columns.numbers(name) * size
-        return np.asarray(seconds[self._kept] / (np.maximum(calls, 1) if re.search("total|sum", words(name)) else 1))
+        if (seconds := lengths_in_seconds(self._columns, name, unit)) is None:
+            raise QnatsError(f"the unit of {shown(name)} is not stated. End its header with one, as in (sec)")
+        return np.asarray(seconds[self._kept])
+
+    @cached_property
+    def _has_totals(self) -> bool:
+        """Whether a time under a plain header rises in step with the calls, or outlasts their interval."""
+        for name in [each for each in with_role(self._names, "duration") if not _MEAN.search(words(each))][:1]:
+            seconds = self._as_written(name)
+            calls, seconds = self._calls[is_used := (self._calls > 0) & (seconds > 0)], seconds[is_used]
+            step = np.diff(np.unique(self._starts)).min(initial=DAY)
+            in_step = len(calls) > 5 and np.log(seconds / calls).std() < 0.8 * np.log(seconds).std()
+            if not re.search("total|sum", words(name)) and len(calls) and (in_step or np.median(seconds) > 2 * step):
+                self._reading.notices.append(
+                    f"times such as {shown(name)} were read as totals over each interval's calls"
+                )
+                return True
+        return False
 
     def handle_time(self, named: LogColumns) -> Any:
         found = [
@@ -125,9 +145,20 @@ class _Export:
         servers = np.maximum(held(means.to_numpy()).round(), 1 * (held(means.to_numpy()) > 0))
         return by_time_of_day(means.index.to_numpy(float), servers.astype(int).tolist())
 
+    def _abandoned(self) -> Floats | None:
+        shares = [name for name in self._names if "aband" in words(name) and not self._is_time(name)]
+        if (count := self._count("aband")) is not None or not shares:
+            return count
+        is_percent = (
+            len(shares) == 1 and re.search("%|percent|pct", shares[0]) and self._columns.kinds[shares[0]] == "number"
+        )
+        if not is_percent or not np.nanmax(values := self._columns.numbers(shares[0])[self._kept]) > 1:
+            raise QnatsError(f"{listed(shares)} does not plainly give the calls abandoned. Give `patience`")
+        return np.asarray(np.nan_to_num(values) / 100 * self._calls)
+
     def patience(self, named: LogColumns) -> Any:
         """All the time spent waiting, over the number who gave up."""
-        if (abandoned := self._count("aband")) is None or not abandoned.any():
+        if (abandoned := self._abandoned()) is None or not abandoned.any():
             return None
         times = [name for name in self._names if self._is_time(name) and not re.search("max|longest", words(name))]
         lost = [name for name in times if "aband" in words(name)]

@@ -2,10 +2,14 @@
 
 import re
 
+import numpy as np
+
 from qnats.errors import QnatsError, located, shown
 from qnats.fitting.keys import LogColumns
 from qnats.tables.columns import Columns, listed
 from qnats.tables.headers import has_role, with_role, words
+from qnats.tables.lengths import time_between
+from qnats.units import DAY
 
 MOMENTS = ("arrival", "start", "end")
 
@@ -27,25 +31,60 @@ def find_roles(columns: Columns, named: LogColumns) -> dict[str, str]:
         with located(role):
             roles |= {role: columns.sheet.column(name)} if name else {}
     has_clocks = any(not has_role(name, "duration", "wait") for name in columns.of_kind("moment", "clock"))
-    for role in (each for each in _KINDS if each not in given):
+    if not given.keys() & {"arrival", "start"}:
+        roles |= _of_calls(columns)
+    for role in (each for each in _KINDS if each not in given and each not in roles):
         kinds = _KINDS[role][: 2 if role in MOMENTS and has_clocks else None]
         found = [name for name in with_role(columns.of_kind(*kinds), role) if name not in roles.values()]
         if found := _narrowed(role, found, columns):
             if len(found) > 1 and role in ("start", "end", "duration"):
                 raise QnatsError(f"say which column holds the service's {role}, with `{role}`: {listed(found)}")
             roles[role] = found[0]
+    if "activity" in roles and "case" not in roles | given and (case := _case_by_content(columns, roles)):
+        roles["case"] = case
     if not roles.keys() & {"arrival", "start"}:
         others = [name for name in columns.of_kind("moment", "clock") if name not in roles.values()]
         if len(others := [name for name in others if not has_role(name, "wrap")]) == 1:
-            roles["start" if "lifecycle" in roles or ("case" in roles and "activity" in roles) else "arrival"] = others[
-                0
-            ]
+            is_event = "lifecycle" in roles or roles.keys() >= {"case", "activity"}
+            roles["start" if is_event else "arrival"] = others[0]
     for role in ("activity", "classes"):
-        if role in roles and (roles[role] in (roles.get("case"), roles.get("resource")) or _names_people(roles[role])):
+        if role in roles and _holds_people(columns, roles, role):
             raise QnatsError(
                 f"{shown(roles[role])} names people, who must not appear in a network. Pick another", (role,)
             )
     return roles
+
+
+def _of_calls(columns: Columns) -> dict[str, str]:
+    """In a switchboard's records, a call starts when it joins the queue."""
+    timed = [name for name in columns.of_kind("moment", "clock") if not has_role(name, "duration", "wait")]
+    answers = [name for name in timed if re.search(r"\b(answer|connect|pick ?up)", words(name))]
+    starts = [name for name in with_role(timed, "start") if name not in answers]
+    if len(starts) != 1 or with_role(timed, "arrival") or _OF_SERVICE.search(words(starts[0])):
+        return {}
+    if len(answers) == 1 and np.nanmedian(time_between(columns, starts[0], answers[0])) < DAY / 24:
+        return {"arrival": starts[0], "start": answers[0]}
+    return {"arrival": starts[0]} if "call" in words(starts[0]) and with_role(columns.kinds, "wait") else {}
+
+
+def _case_by_content(columns: Columns, roles: dict[str, str]) -> str | None:
+    """A column of many values, which recur, though seldom at the same step."""
+    for name in (each for each in columns.of_kind(*_NAMES) if each not in roles.values()):
+        if columns.kinds[name] == "text" or re.search(r"\b(number|no|nr|id|key|code|ref\w*)\b", words(name)):
+            pairs = columns.cells[[name, roles["activity"]]].iloc[:50_000]
+            count, distinct = pairs[name].nunique(), len(pairs.drop_duplicates())
+            if 0.05 * len(pairs) < count < 0.9 * distinct and distinct > 0.7 * len(pairs):
+                return name
+    return None
+
+
+def _holds_people(columns: Columns, roles: dict[str, str], role: str) -> bool:
+    if roles[role] in (roles.get("case"), roles.get("resource")) or _names_people(roles[role]):
+        return True
+    if not _names_people(roles.get("resource", "")):
+        return False
+    pairs = columns.cells[[roles["resource"], roles[role]]].iloc[:500].astype(str).to_numpy()
+    return bool(np.mean([len(who) > 3 and " " in who and who in what for who, what in pairs]) > 0.5)
 
 
 def is_stepwise(columns: Columns, roles: dict[str, str]) -> bool:

@@ -11,9 +11,9 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from qnats.arrays import Flags, Floats
-from qnats.errors import QnatsError, TooLargeError, choices, located, shown
+from qnats.errors import QnatsError, TooLargeError, located, shown
 from qnats.model.functions import ClockText
-from qnats.units import DAY, WEEKDAYS, Clock, clock_seconds
+from qnats.units import DAY, WEEKDAYS, Clock, clock_seconds, weekdays_in
 from qnats.validation import Amount, Model, Number, as_names
 
 MAX_CHOICES = 5000
@@ -190,16 +190,9 @@ def _breaks(shift: Shift, start: float, length: float, clock: Clock) -> Iterator
 
 
 def _weekdays(days: tuple[str, ...] | None) -> set[int]:
-    def number(text: str) -> int:
-        for index, name in enumerate(WEEKDAYS):
-            if len(text) > 1 and name.startswith(text.casefold()):
-                return index
-        raise QnatsError(f"there is no weekday {shown(text)}. {choices(text, WEEKDAYS)}", ("days",))
-
-    spans = [
-        list(map(number, _ends(part) or [part.strip()])) for text in days or ["mon-sun"] for part in text.split(",")
-    ]
-    return {(span[0] + k) % 7 for span in spans for k in range((span[-1] - span[0]) % 7 + 1)}
+    if (found := weekdays_in(text := ",".join(days or ["daily"]))) is None:
+        raise QnatsError(f"{shown(text)} is not a set of weekdays. Write it like Mon-Fri, or Sat, Sun", ("days",))
+    return found
 
 
 def _choices(name: str, shift: Shift, clock: Clock, edges: Floats) -> Iterator[Choice]:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qnats.arrays import Floats
+from qnats.arrays import Flags, Floats
 from qnats.errors import QnatsError, shown
-from qnats.tables.headers import folded, has_role
+from qnats.tables.headers import folded, has_role, unit_seconds
 from qnats.tables.numbers import BLANKS, looks_numeric, read_numbers
 from qnats.tables.serials import Serials, read_serials
 from qnats.tables.sheet import Sheet
@@ -31,8 +31,12 @@ class Columns:
 
     @cached_property
     def cells(self) -> pd.DataFrame:
-        """With a year, a month and a day as one column."""
-        cells, names = self.sheet.cells, {folded(name): str(name) for name in self.sheet.cells}
+        """With a year, a month and a day as one column, and times such as 801 as 08:01."""
+        cells = self.sheet.cells
+        cells = cells.assign(
+            **{str(name): own for name in cells if (own := _as_clock(str(name), cells[name])) is not None}
+        )
+        names = {folded(name): str(name) for name in self.sheet.cells}
         parts = [names[each] for each in ("year", "month", "day") if each in names]
         if len(parts) < 3 or "date" in names or any(_kind(name, cells[name]) != "number" for name in parts):
             return cells
@@ -93,6 +97,8 @@ class Columns:
                 self.notices.append(f"{shown(name)} was read as fractions of a day")
                 return Stamps(unknown, (shares * DAY).round(), unknown)
         stamps = read_stamps(self.cells[name], self.date_order, are_clock_times)
+        if self.kinds[name] != "date" and _lacks_afternoons(stamps):
+            raise twelve_hours(name)
         if self.kinds[name] == "date" and not np.nansum(stamps.seconds):  # as a spreadsheet keeps them
             return Stamps(stamps.days, unknown, stamps.lengths)
         return stamps
@@ -105,6 +111,28 @@ class Columns:
                 if looks_so or (has_role(name, "date") and not re.search("birth", folded(name))):
                     return name
         return None
+
+
+def _as_clock(name: str, column: "pd.Series[Any]") -> Any:
+    """None unless so many numbers end in under 60 that they must be hours and minutes."""
+    if (
+        not has_role(name, "time", "arrival", "start", "end")
+        or has_role(name, "duration", "wait")
+        or unit_seconds(name)
+    ):
+        return None
+    if _kind(name, column) != "number":
+        return None
+    numbers = pd.to_numeric(column, errors="coerce")
+    known = numbers.dropna().unique()
+    is_clock = len(known) > 50 and 300 < known.max() <= 2400 and known.min() >= 0 and not (known % 1).any()
+    if not is_clock or (known % 100 >= 60).any() or np.mean(known % 100 >= 30) < 0.2:
+        return None
+    return (
+        numbers.map({each: f"{each // 100:02.0f}:{each % 100:02.0f}" for each in known})
+        .fillna(column.where(numbers.isna() & column.notna(), ""))
+        .astype(object)
+    )
 
 
 def _kind(name: str, column: "pd.Series[Any]") -> str:
@@ -126,3 +154,20 @@ def _kind(name: str, column: "pd.Series[Any]") -> str:
 
 def listed(names: Any) -> str:
     return ", ".join(shown(name) for name in list(names)[:20])
+
+
+def _lacks_afternoons(stamps: Stamps) -> bool:
+    """Whether 12:30 is followed by 01:00 on the same day, and no time is later."""
+    hours, is_same_day = stamps.seconds / 3600, ~(np.abs(np.diff(stamps.days)) > 0)
+    turns = is_same_day & (hours[:-1] >= 12) & (hours[1:] < 2)
+    return not ((hours < 1) | (hours >= 13)).any() and bool(turns.any() and np.mean(np.diff(hours) < 0) < 0.4)
+
+
+def twelve_hours(name: str) -> QnatsError:
+    return QnatsError(f"{shown(name)} seems to be on a 12-hour clock, without AM and PM. Write 1:00 PM, or 13:00")
+
+
+def are_placeholders(seconds: Floats) -> Flags:
+    """Dates such as 1900-01-01 or 9999-12-31, which systems write for none."""
+    known = seconds[~np.isnan(seconds)]
+    return np.asarray(np.abs(seconds - (np.median(known) if len(known) else 0)) > 25 * 365 * DAY)

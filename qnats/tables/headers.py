@@ -9,7 +9,8 @@ _LENGTH = r"(time|duration|length|secs?|seconds|mins?|minutes)"
 _QUEUEING = r"(q|queue|wait|waiting) (start|entry|begin)"
 _ROLES = {
     "case": r"\b(case|visit|encounter|episode|trace|journey|ticket|incident|order)\b(?! (type|class|category|status))"
-    r"|^(customer|patient|client|caller|call|passenger|person|individual|id)( (id|no|nr|number|name|ref|key))?$",
+    r"|^(customer|patient|client|caller|call|passenger|person|individual|id|mrn|token)( (id|no|nr|number|name|ref"
+    r"|key))?$",
     "activity": r"\b(activity|step|stage|station|node|task)\b(?! (instance|count|no|number))"
     r"|^(concept name|event( name| type)?|queue|department|service point|location|operation|process)$",
     "arrival": r"\b(arriv\w*|queued|enqueue\w*|enabled?|ready|joined|check ?in|opened|created|entered|entry"
@@ -22,15 +23,16 @@ _ROLES = {
     "wait": r"\b(wait\w*|asa|speed of answer|delay)\b(?! (start|end|entry|begin))"
     rf"|\b(q|queue) {_LENGTH}|time in queue",
     "resource": r"^(org )?(resource|agent|server|staff|employee|operator|worker|user|doctor|nurse|clinician|provider"
-    r"|teller"
-    r"|lane|counter|booth|desk|window|assignee|handled by)( (id|no|number|name|member))?$",
+    r"|teller|owner|attending|physician|consultant|technician|advis[eo]r|cashier|officer|assignee|assigned to"
+    r"|(handled|seen|served|treated|answered) by|lane|counter|booth|desk|window)( (id|no|number|name|member))?$",
     "servers": r"\b(agents|servers|staff|staffed|booths|operators|headcount|head count|fte|tellers|lanes)\b",
     "outcome": r"\b(outcome|status|result|disposition|abandon\w*|reneg\w*|lwbs|record type)\b|^answered( y n)?$",
     "lifecycle": r"\b(lifecycle|transition)\b",
     "date": r"\b(dates?|datum|fecha|datetime|timestamp|day)\b",
     "time": r"\b(time|when)\b",
     "count": r"\b(counts?|calls?|total|volume|offered|arrivals|passengers|patients|customers|visits|contacts)\b",
-    "person": r"\b(name|id|e ?mail|phone|agent|customer|patient|employee|resource|user|case)\b",
+    "person": r"\b((sur|fore|first|last|user)?name|id|e ?mail|phone|agent|customer|patient|employee|resource|user"
+    r"|case)\b",
 }
 
 
@@ -55,3 +57,11 @@ def unit_seconds(header: str) -> float | None:
     """The length of the unit that ends a header."""
     last = words(header).rpartition(" ")[2]
     return 1e-3 if last in ("ms", "milliseconds") else SECONDS[unit] if (unit := unit_name(last)) else None
+
+
+def is_personal(header: str) -> bool:
+    """Whether its cells may tell who someone is, so that no message quotes them."""
+    is_measure = has_role(header, "date", "time", "duration", "wait", "count", "servers") and not has_role(
+        header, "resource"
+    )
+    return has_role(header, "case", "resource", "person") and not is_measure and not has_role(header, "arrival", "end")

@@ -54,6 +54,13 @@ def stated_unit(given: str | None, header: str) -> float | None:
     return unit_seconds(given or header)
 
 
+def lengths_in_seconds(columns: Columns, name: str, unit: str | None) -> Floats | None:
+    """None for plain numbers whose unit neither the header nor `unit` gives."""
+    if (seconds := written_lengths(columns, name, None, unit)) is not None:
+        return seconds
+    return columns.numbers(name) * size if (size := stated_unit(None, name) or stated_unit(unit, "")) else None
+
+
 def written_lengths(columns: Columns, name: str, start: str | None, unit: str | None) -> Floats | None:
     """In seconds; None for plain numbers. A column of ends gives the time since the column of starts, or `start`."""
     kind = columns.kinds[name]

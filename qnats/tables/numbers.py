@@ -8,10 +8,12 @@ import pandas as pd
 
 from qnats.arrays import Floats
 from qnats.errors import QnatsError, shown
+from qnats.tables.headers import is_personal
 
 BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—"}
 
 _SPACING = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2009\u2019](?=\d{3}(?!\d))")
+_FULL_NAME = re.compile(r"[^:]*\b[A-Z][a-z]\w*,? [A-Z][a-z]+[^:]*")
 _FORMS = {
     ".": re.compile(r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"),
     ",": re.compile(r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d+)?|,\d+)(?:[eE][-+]?\d+)?"),
@@ -58,7 +60,12 @@ def cell_place(column: "pd.Series[Any]", flags: Any) -> str:
     """Names the first flagged cell."""
     first = int(np.argmax(flags))
     cell = column.iloc[first]
-    text = shown(cell if isinstance(cell, str) else float(cell))
+    is_private = is_personal(str(column.name)) and bool(re.search(r"[^\W\d]{2}|\d{5}", str(cell)))
+    text = (
+        "the cell"
+        if is_private or _FULL_NAME.fullmatch(str(cell))
+        else shown(cell if isinstance(cell, str) else float(cell))
+    )
     return f"in row {column.index[first]}, {text} under {shown(column.name)}"
 
 

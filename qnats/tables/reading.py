@@ -17,6 +17,7 @@ from qnats.tables.columns import Columns
 from qnats.tables.days import Days, counted_days
 from qnats.tables.headers import folded, has_role
 from qnats.tables.keys import Table
+from qnats.tables.layouts import in_long_form
 from qnats.tables.lengths import column_durations
 from qnats.tables.profile import (
     FIRST_REAL_DAY,
@@ -113,7 +114,9 @@ class Reading:
         if table.kind == "log" and self.quantity == "arrivals" and table.value:
             raise QnatsError("a log counts its rows. Remove `value`, or use `kind: counts` with `repeats: sum`")
         if (key := repr((table.model_dump(exclude={"data", "scale", "offset"}), self.quantity))) not in sheet.readings:
-            sheet.readings[key] = RowReader(self.columns, table, self.quantity).read()
+            sheet.readings[key] = RowReader(
+                in_long_form(self.columns, table, self.quantity), table, self.quantity
+            ).read()
         rows: Rows = sheet.readings[key]
         self.notices.extend(rows.notices)
         if rows.may_be_hours_of_day and self.clock.start:

@@ -10,8 +10,9 @@ import pandas as pd
 
 from qnats.arrays import Flags, Floats
 from qnats.errors import QnatsError, located, shown
-from qnats.tables.columns import BARE_CLOCK, Columns, listed
-from qnats.tables.headers import folded, has_role, with_role, words
+from qnats.tables.columns import BARE_CLOCK, Columns, are_placeholders, listed, twelve_hours
+from qnats.tables.duties import may_be_head_count, person_column, stints
+from qnats.tables.headers import folded, has_role, is_personal, with_role, words
 from qnats.tables.keys import Table
 from qnats.tables.lengths import time_between, written_lengths
 from qnats.tables.numbers import cell_place, read_numbers
@@ -24,6 +25,7 @@ _TIME_HEADER = re.compile(
 )
 _ROW_NUMBERS = re.compile(r"row ?names?|row|index|id|no\.?|#|unnamed.*|column 1")
 _END_HEADER = re.compile(r"(interval |period |shift )?(ends?|to|until|finish(es)?|stop)( time| at)?")
+_ENDING = re.compile(r"(interval|period|slot|hour|half hour|time) end(s|ing)?|ending")
 _OFFSET = re.compile(r"(:\d\d ?\+|:\d\d:[\d.]+ ?-)(?!00:?00)\d\d(:?\d\d)?$")
 _FRACTIONAL = re.compile(r"rate|lambda|value|mean|average|\bper\b|/|column 2")
 
@@ -64,7 +66,12 @@ class RowReader:
         needs_values = table.kind != "log" or self.quantity != "arrivals"
         is_wide = table.time is None and table.value is None and len(self._interval_headers) >= 2 and needs_values
         rows = self._wide() if is_wide else self._long(needs_values)
-        if table.kind != "log" and columns.sheet.labels is not None and columns.sheet.labels.any():
+        if (
+            table.kind != "log"
+            and not rows.are_people
+            and columns.sheet.labels is not None
+            and columns.sheet.labels.any()
+        ):
             rows = self._without_subtotals(rows, np.resize(columns.sheet.labels, len(rows.starts)))
         return replace(rows, notices=(*columns.sheet.notices, *columns.notices))
 
@@ -82,10 +89,18 @@ class RowReader:
         if not rows.is_dated:
             self._check_dates([*times, *named])
         if not needs_values:
-            return rows
+            return self._without_placeholders(rows)
+        if self.table.kind != "log" and rows.has_times and _ENDING.fullmatch(words(times[-1]).removesuffix(" time")):
+            rows = self._from_ends(rows, times[-1])
+        if self.quantity == "servers":
+            self._check_shifts(rows, times[-1])
         names = named or self._value_columns(times, rows)
         if not names:
-            return replace(rows, values=np.ones(len(rows.starts)), are_people=True)
+            places, starts, lengths = stints(self.columns.cells, rows.starts, rows.lengths, self.columns.notices)
+            if not len(places):
+                raise QnatsError("nobody in it is on duty. Check `where`")
+            changed = {"numbers": rows.numbers[places], "starts": starts, "lengths": lengths}
+            return replace(rows, **changed, values=np.ones(len(places)), are_people=True)
         start = times[-1] if self.table.kind == "log" or has_role(times[-1], "start") else None
         written = [
             written_lengths(self.columns, name, start, self.table.unit) for name in names if self.quantity == "duration"
@@ -100,6 +115,42 @@ class RowReader:
             np.nansum(parts, axis=0),
         )
         return replace(rows, values=values, value_name=names[0], are_seconds=are_seconds)
+
+    def _without_placeholders(self, rows: Rows) -> Rows:
+        is_none = are_placeholders(rows.starts) & rows.is_clock
+        self.columns.notices.extend(left_out(rows.numbers[is_none], "for dates that are decades from the rest"))
+        return rows.only(~is_none)
+
+    def _from_ends(self, rows: Rows, name: str) -> Rows:
+        ends = rows.starts + DAY * (
+            rows.is_clock and np.append(False, np.diff(rows.starts) < -DAY / 2) & (rows.starts % DAY == 0)
+        )
+        if len(steps := np.diff(np.unique(ends))) == 0 or not np.isnan(rows.lengths).all():
+            return rows
+        self.columns.notices.append(f"each time under {shown(name)} was read as the end of its interval")
+        starts = ends - steps.min()
+        return replace(rows, starts=starts % DAY if rows.is_clock and not rows.is_dated else starts)
+
+    def _check_shifts(self, rows: Rows, start: str) -> None:
+        columns = self.columns
+        if rows.is_clock and rows.has_times:
+            hours = np.array([rows.starts, rows.starts + rows.lengths]) % DAY / 3600
+            if ((hours >= 1) & (hours < 13)).all() and ((rows.lengths > DAY / 2) & (rows.lengths < DAY)).any():
+                raise twelve_hours(start)
+        for name in (each for each in columns.of_kind("number") if _END_HEADER.fullmatch(words(each))):
+            if (
+                not rows.is_clock
+                and (columns.numbers(name)[np.argsort(rows.starts)][:-1] > np.sort(rows.starts)[1:]).any()
+            ):
+                raise QnatsError(
+                    f"its rows overlap as shifts do, but {shown(name)} has plain numbers. Write them like 16:00"
+                )
+        if breaks := [
+            name for name in columns.kinds if re.search(r"\bbreaks?\b", words(name)) and name not in self._named_values
+        ]:
+            columns.notices.append(
+                f"{shown(breaks[0])} was not read, so nobody takes a break. Give `Break start` and `Break end`"
+            )
 
     def _are_whole(self, name: str) -> bool:
         return self.quantity == "arrivals" and self.table.kind != "rates" and not _FRACTIONAL.search(folded(name))
@@ -144,7 +195,9 @@ class RowReader:
             for name in columns.of_kind("moment", "clock")
             if name not in values and not _END_HEADER.fullmatch(words(name))
         ]
+        timed = timed or [name for name in columns.of_kind("moment", "clock") if _ENDING.fullmatch(words(name))]
         if len(timed) > 1:
+            timed = [name for name in timed if not re.search("break|lunch", words(name))] or timed
             timed = [name for name in timed if not has_role(name, "duration", "wait", "wrap", "end")] or timed
             timed = with_role(timed, "arrival") or timed
         counted = [
@@ -170,18 +223,17 @@ class RowReader:
         ]
         numeric = [name for name in others if kinds[name] == "number"]
         if self.quantity == "servers" and not np.isnan(rows.lengths).any() and rows.has_times:
-            heads = [
-                name
-                for name in numeric
-                if not has_role(name, "person", "duration") and not re.search("hours|break", words(name))
-            ]
+            has_people = person_column(self.columns.cells) is not None
+            heads = [name for name in numeric if may_be_head_count(name, has_people)]
+            if has_people and len(heads) == 1 and not has_role(heads[0], "servers", "count"):
+                self.columns.notices.append(f"{shown(heads[0])} was read as a head count. Confirm that with `value`")
             if len(heads) < len(numeric) or any(
                 kinds[name] == "text" and has_role(name, "person", "resource") for name in others
             ):
                 numeric = heads
                 if not heads:
                     return []
-        if len(numeric := numeric or (others if len(others) == 1 else [])) != 1:
+        if len(numeric := numeric or (others if len(others) == 1 and not is_personal(others[0]) else [])) != 1:
             options = f": {listed(numeric or others)}" if others else ""
             remedy = (
                 "A list of columns is added up"

@@ -36,7 +36,10 @@ def read_serials(header: str, numbers: Floats, order: str | None, is_padded: boo
     if (is_date and not is_padded and 25_569 <= low <= high < 73_050) or (
         not are_whole and 36_526 <= low <= high < min(low + 3700, 55_000)
     ):
-        return Serials(((numbers + _EXCEL_DAY) * DAY).round(3), "Excel serial dates")
+        seconds = (numbers + _EXCEL_DAY) * DAY
+        minutes = (seconds / 60).round() * 60
+        are_minutes = np.nanmax(np.abs(seconds - minutes)) < 4.4  # as four decimals of a day leave them
+        return Serials(minutes if are_minutes else seconds.round(3), "Excel serial dates")
     may_be_digits = are_whole and digits in _DIGITS and (is_date or digits > 8) and low > 10 ** (digits - 2)
     if may_be_digits and (found := _by_digits(header, numbers, digits, order)):
         return found

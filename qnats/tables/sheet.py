@@ -58,7 +58,7 @@ class Sheet:
             present = {each: _comparable(each) for each in column.unique()}
             for value in listed:
                 if _comparable(value) not in present.values():
-                    is_private = has_role(name, "case", "resource", "person")
+                    is_private = has_role(name, "case", "resource", "person") or len(present) > 100
                     remedy = "Check its spelling" if is_private else choices(value, present)
                     raise QnatsError(
                         f"no row has {'that value' if is_private else shown(value)} under {shown(name)}. {remedy}",

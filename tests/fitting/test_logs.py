@@ -53,6 +53,12 @@ def as_minutes(log):
     return log.assign(**{key: (log[key] - MONDAY) / pd.Timedelta("1min") for key in ("Arrival", "Start", "End")})
 
 
+def at_night(log):
+    times = {key: (log[key] + pd.Timedelta("12h")).dt.time for key in ("Arrival", "Start", "End")}
+    first = (log["Arrival"] + pd.Timedelta("12h")).groupby(log["Case ID"]).transform("min")
+    return log.assign(Date=first.dt.date, **times)
+
+
 FORMS = {
     "without arrivals or resources": (lambda log: log.drop(columns=["Arrival", "Resource"]), {}),
     "a row per event": (as_events, {}),
@@ -67,6 +73,22 @@ FORMS = {
         ).drop(columns="End"),
         {},
     ),
+    "ids under an unknown header": (lambda log: log.rename(columns={"Case ID": "Chart"}), {}),
+    "dates that stand for none": (
+        lambda log: log.assign(
+            Start=log["Start"].mask(log.index % 97 == 0, pd.Timestamp("1900-01-01")),
+            End=log["End"].astype(str).mask(log.index % 89 == 1, "9999-12-31 00:00:00"),
+        ),
+        {},
+    ),
+    "records closed at midnight": (
+        lambda log: log.assign(
+            End=log["End"].mask(log.index % 80 == 0, log["End"].dt.ceil("D") - pd.Timedelta("1min"))
+        ),
+        {},
+    ),
+    "an outcome that denies giving up": (lambda log: log.assign(Status="Not abandoned"), {}),
+    "the visit's date, across midnight": (at_night, {}),
     "other headers": (
         lambda log: log.set_axis(list("abcdef"), axis=1),
         {"case": "a", "activity": "b", "start": "d", "end": "e"},
@@ -146,11 +168,17 @@ def test_no_name_reaches_any_output(log, tmp_path, monkeypatch):
         run("fit", "log.csv", "-o", "network.yaml", "--plot", "waits.svg"),
         *(
             run("fit", "log.csv", *flags)
-            for flags in (["--activity", "Resource"], ["--class", "Case ID"], ["--where", "Resource=Dr"])
+            for flags in (
+                ["--activity", "Resource"],
+                ["--class", "Case ID"],
+                ["--where", "Resource=Dr"],
+                ["--duration", "Resource"],
+                ["--arrival", "Case ID"],
+            )
         ),
         run("fit", "bare.csv"),
     ]
-    assert [each.exit_code for each in outcomes] == [0, 2, 2, 2, 2]
+    assert [each.exit_code for each in outcomes] == [0, 2, 2, 2, 2, 2, 2]
     assert "agrees" in outcomes[0].stdout
     texts = [each.output for each in outcomes] + [
         (tmp_path / name).read_text() for name in ("network.yaml", "waits.svg")
