@@ -44,7 +44,8 @@ def sound(rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
     flaws = {
         "for want of a time": rows[list(MOMENTS)].isna().all(axis=1),
         "for want of an activity": rows["node"] < 0,
-        "as repeats of others": rows.duplicated(["case", "node", *MOMENTS]) & (rows["case"] >= 0),
+        "as repeats of others": pd.util.hash_pandas_object(rows[["case", "node", *MOMENTS]], index=False).duplicated()
+        & (rows["case"] >= 0),
     }
     for reason, is_flawed in flaws.items():
         notices += left_out(rows["row"][is_flawed], reason)
@@ -54,7 +55,9 @@ def sound(rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
     notices += left_out(
         rows["row"][is_backwards := rows["duration"] < 0], "of the service times, as they end before they start"
     )
-    is_open = pd.concat([_left_open(own) for _, own in rows.groupby("node")]).reindex(rows.index)
+    is_open = pd.concat([_left_open(own) for _, own in rows[["node", "duration", "end"]].groupby("node")]).reindex(
+        rows.index
+    )
     notices += left_out(rows["row"][is_open], "of the service times, as far longer than all others, as if left open")
     rows.loc[is_backwards | is_open, ["duration", "end"]] = np.nan
     if count := (rows["start"] < rows["arrival"]).sum():

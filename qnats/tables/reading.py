@@ -17,8 +17,8 @@ from qnats.tables.columns import Columns
 from qnats.tables.days import Days, counted_days
 from qnats.tables.headers import folded, has_role
 from qnats.tables.keys import Table
-from qnats.tables.layouts import in_long_form
 from qnats.tables.lengths import column_durations
+from qnats.tables.long_form import in_long_form
 from qnats.tables.profile import (
     FIRST_REAL_DAY,
     WEEK,

@@ -190,7 +190,8 @@ def _text_cells(text: str) -> tuple[pd.DataFrame, str]:
         )
     except (csv.Error, pd.errors.ParserError) as error:
         raise QnatsError(f"the table is malformed ({str(error).strip()}). Check its quotes and delimiters") from None
-    return cells.apply(lambda column: pd.Series([cell.strip() for cell in column.to_numpy()], dtype=object)), delimiter
+    trimmed = {name: np.fromiter(map(str.strip, cells[name].to_numpy()), object, len(cells)) for name in cells}
+    return pd.DataFrame(trimmed, dtype=object, copy=False), delimiter
 
 
 def _regularity(lines: list[str], delimiter: str) -> float:
@@ -202,7 +203,7 @@ def _regularity(lines: list[str], delimiter: str) -> float:
 def _tidied(cells: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """The rows of data under their header, and a notice of any others."""
     cells = cells.set_axis(np.arange(1, len(cells) + 1))
-    is_comment = np.array([cell.startswith(("# ", "sep=")) or cell == "#" for cell in cells[0].to_numpy()], bool)
+    is_comment = np.isin(cells[0].to_numpy("U2"), ["#", "# "]) | (cells[0].to_numpy("U4") == "sep=")
     filled = cells.to_numpy() != ""
     is_comment &= (filled.sum(axis=1) < filled.any(axis=0).sum()) | (filled.any(axis=0).sum() == 1)
     keep = filled.any(axis=1) & ~is_comment

@@ -1,10 +1,9 @@
 """Dates, times of day and intervals in any common spelling."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,6 +28,7 @@ _ZONE = re.compile(r"(?<=\d)\s*(?:z|utc|gmt)$|(?<=:\d\d)(?:\+\d\d(?::?\d\d)?)$")
 _WESTERN_ZONE = re.compile(r"(\d\d:\d\d:\d\d(?:\.\d+)?) ?-\d\d:?\d\d")
 _RANGE = re.compile(r"\s*(?:-|–|—|\bto\b)\s*")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
+_LARGE = 1000  # rows
 _UNIX_DAY = date(1970, 1, 1).toordinal()
 _NO_YEAR = 2000  # a leap year, so that any day and month exist
 
@@ -45,18 +45,15 @@ class Stamps:
 def read_stamps(column: "pd.Series[Any]", date_order: str | None = None, are_clock_times: bool = False) -> Stamps:
     """`are_clock_times` lets bare numbers such as 8 or 0830 count as times of day."""
     cells = [f"{each:g}" for each in column] if column.dtype.kind == "f" else column.to_numpy()
+    is_large = len(cells) > _LARGE and len(set(cells[:_LARGE])) > _LARGE / 10
+    if is_large and (fast := _iso_stamps(cells) or _in_halves(column, cells, date_order)):
+        return fast
     codes, uniques = pd.factorize(np.asarray(cells, object))
-    if (fast := _iso_stamps(uniques)) is not None:
-        return Stamps(fast[0][codes], fast[1][codes], np.full(len(codes), np.nan))
     dates: dict[str, int] = {}
-    split = _splitter() if len(uniques) > 1000 else _split
-    clocks: dict[str, tuple[float, float] | None] = {}
     date_codes, times = np.empty(len(uniques), np.int64), np.empty((len(uniques), 2))
     for code, cell in enumerate(uniques):
-        day, rest = split(cell)
-        if rest not in clocks:
-            clocks[rest] = _interval(rest, are_clock_times)
-        if (interval := clocks[rest]) is None:
+        day, rest = _split(cell)
+        if (interval := _interval(rest, are_clock_times)) is None:
             raise QnatsError(
                 f"{cell_place(column, codes == code)} is not a date or a time. Write it like 2025-03-17 08:30"
             )
@@ -72,32 +69,41 @@ def describe(cell: str, are_clock_times: bool = False) -> tuple[bool, bool]:
     return (False, False) if interval is None else (bool(day), not np.isnan(interval[0]))
 
 
-def _iso_stamps(cells: Any) -> tuple[Floats, Floats] | None:
+def _iso_stamps(cells: Any) -> Stamps | None:
     """The usual form of a large log, read without a loop over its cells."""
-    if len(cells) < 1000 or not _ISO.fullmatch(cells[0] or cells[1]):
+    if not _ISO.fullmatch(cells[0] or cells[1]):
         return None
     try:
-        moments = pd.to_datetime(cells, format="ISO8601")
+        moments = pd.to_datetime(cells, format="ISO8601", cache=False)
     except (ValueError, TypeError):
         return None
-    if moments.tz is not None or moments.isna().sum() > (cells == "").sum():
+    if moments.tz is not None or any(np.asarray(cells, object)[moments.isna()]):
         return None
     days, milliseconds = np.divmod(moments.to_numpy("datetime64[ms]").astype(np.int64), 1000 * int(DAY))
-    return np.where(moments.isna(), np.nan, days + _UNIX_DAY), np.where(moments.isna(), np.nan, milliseconds / 1000)
+    blanks = np.where(moments.isna(), np.nan, 0)
+    return Stamps(days + _UNIX_DAY + blanks, milliseconds / 1000 + blanks, np.full(len(days), np.nan))
 
 
-def _splitter() -> Callable[[str], tuple[str, str]]:
-    """`_split` for a large log, whose cells all differ, while their dates and their times of day repeat."""
-    day_of = cache(lambda head: _split(head + "00:00"))
-    time_of = cache(lambda tail: _split("2000-01-01 " + tail)[1])
+def _in_halves(column: "pd.Series[Any]", cells: Any, date_order: str | None) -> Stamps | None:
+    """A large log's cells all differ, while their dates and their times of day repeat. None if any is out of form."""
+    cuts = [cell.rfind(" ", 0, cell.find(":")) + 1 or cell.find("T") + 1 or len(cell) for cell in cells]
+    day_codes, heads = pd.factorize(np.array([cell[:cut] for cell, cut in zip(cells, cuts, strict=True)], object))
+    time_codes, tails = pd.factorize(np.array([cell[cut:] for cell, cut in zip(cells, cuts, strict=True)], object))
+    dates = [("", "00:00") if head.casefold() in BLANKS else _split(head + "00:00") for head in heads]
+    is_blank = np.array([not day for day, _ in dates])[day_codes]
+    if any(rest != "00:00" for _, rest in dates) or (tails[time_codes[is_blank]] != "").any():
+        return None
+    if None in (times := [_time_after_date(tail) for tail in tails]):
+        return None
+    seconds, lengths = np.array(times)[time_codes].T
+    return Stamps(_days([day for day, _ in dates], column, day_codes, date_order)[day_codes], seconds, lengths)
 
-    def split(cell: str) -> tuple[str, str]:
-        colon = cell.find(":")
-        cut = (cell.rfind(" ", 0, colon) + 1 or cell.rfind("T", 0, colon) + 1) if colon > 0 else 0
-        day, rest = day_of(cell[:cut])
-        return (day, time_of(cell[cut:])) if day and rest == "00:00" and cell[-1] != '"' else _split(cell)
 
-    return split
+@lru_cache(maxsize=2**18)
+def _time_after_date(text: str) -> tuple[float, float] | None:
+    if (seconds := clock_seconds(text.casefold())) is not None:
+        return seconds, np.nan
+    return _interval(_split(f"2000-01-01 {text}")[1], False)
 
 
 def _split(cell: str) -> tuple[str, str]:

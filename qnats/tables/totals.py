@@ -13,6 +13,7 @@ from qnats.tables.stamps import describe
 
 PERHAPS, SURELY = 1, 2  # that a label means a total
 
+_INITIALS = "AaDdGgMmSsTt"
 _SUM = r"(grand |sub-? ?|daily )?(totals?|sum|summe|gesamt)"
 _SURELY = re.compile(rf"{_SUM}:?", re.IGNORECASE)
 _PERHAPS = re.compile(rf"({_SUM}|(daily )?(average|mean|avg))\b[^\d]{{0,30}}", re.IGNORECASE)
@@ -35,8 +36,10 @@ def find_totals(cells: pd.DataFrame, chosen: Collection[str]) -> tuple[Flags, In
     labels, is_total, is_last = np.zeros(len(cells), np.int64), np.zeros(len(cells), bool), np.zeros(len(cells), bool)
     texts = [str(name) for name in cells if cells[name].dtype.kind != "f"]
     for name in (each for each in cells.columns[:3] if each in texts and each not in chosen):
+        if not np.isin(cells[name].to_numpy("U1"), list(_INITIALS)).any():
+            continue
         codes, values = pd.factorize(cells[name].to_numpy())
-        own = np.array([each[:1] in "AaDdGgMmSsTt" and _sureness(each) for each in values], np.int64)[codes]
+        own = np.array([each[:1] in _INITIALS and _sureness(each) for each in values], np.int64)[codes]
         if own.any() and not own.all():
             labels = np.maximum(labels, own)
             is_total |= (own > 0) & _mostly(
