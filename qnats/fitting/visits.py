@@ -1,6 +1,7 @@
 """A log as visits: one customer at one node. Cases and resources become numbers here, so no name goes further."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,19 +78,23 @@ def _codes(column: "pd.Series[Any]", blanks: set[str] = BLANKS) -> tuple[Ints, l
 
 
 def _names(columns: Columns, roles: dict[str, str], role: str, most: int) -> tuple[Ints, list[str]]:
-    """Spellings that differ only in case are one."""
+    """Spellings that differ only in case, encoding or a full stop are one."""
     if role not in roles:
         return np.full(len(columns.cells), -1), []
     codes, texts = _codes(columns.cells[roles[role]])
     spellings: dict[str, str] = {}
     for code in pd.unique(codes[codes >= 0])[: 10 * most]:
-        spellings.setdefault(texts[code].casefold(), texts[code])
+        spellings.setdefault(_spelling(texts[code]), texts[code])
     if len(spellings) > most:
         raise TooLargeError(
             f"{shown(roles[role])} has over {most} different values. Pick another column, or use `where`", (role,)
         )
     places = {key: place for place, key in enumerate(spellings)}
-    return np.array([places.get(each.casefold(), -1) for each in texts] + [-1])[codes], list(spellings.values())
+    return np.array([places.get(_spelling(each), -1) for each in texts] + [-1])[codes], list(spellings.values())
+
+
+def _spelling(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().removesuffix(".").split())
 
 
 def _times(columns: Columns, roles: dict[str, str], unit: str | None) -> dict[str, Floats]:

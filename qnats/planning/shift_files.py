@@ -25,6 +25,7 @@ _KEYS = {
     "each_day": r"each day",
     **{key: key for key in ("cost", "days", "every")},
 }
+_REMARKS = re.compile(r"note|remark|comment|description", re.IGNORECASE)
 
 
 def read_shifts(source: Any) -> Any:
@@ -43,7 +44,9 @@ def read_shifts(source: Any) -> Any:
 
 def _from_table(sheet: Any) -> dict[str, Any]:
     shifts: dict[str, Any] = {}
-    columns = {(key := _key(header)): _cells(sheet, header, key) for header in sheet.cells}
+    columns = {
+        (key := _key(header)): _cells(sheet, header, key) for header in sheet.cells if not _REMARKS.match(header)
+    }
     for place, number in enumerate(sheet.cells.index):
         keys = {key: cells[place] for key, cells in columns.items() if cells[place] not in ("", None)}
         if pause := {key.removeprefix("break "): keys.pop(key) for key in list(keys) if key.startswith("break ")}:
@@ -57,10 +60,11 @@ def _from_table(sheet: Any) -> dict[str, Any]:
 
 
 def _key(header: str) -> str:
-    from qnats.tables.headers import words
+    from qnats.tables.headers import unit_seconds, words
 
+    bare = re.split("[(\uff08]", header)[0] if not unit_seconds(header) else words(header).rpartition(" ")[0]
     for key, pattern in _KEYS.items():
-        if any(re.fullmatch(pattern, words(each)) for each in (header, header.partition("(")[0])):
+        if any(re.fullmatch(pattern, words(each)) for each in (header, bare)):
             return key
     raise QnatsError(f"a shift has nothing called {shown(header)}. {choices(header, _KEYS)}")
 

@@ -13,6 +13,7 @@ from qnats.tables.headers import is_personal
 BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—"}
 
 _SPACING = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2009\u2019](?=\d{3}(?!\d))")
+_PLAIN = {0x2212: "-"} | {code + 0xFEE0: code for code in range(ord("+"), ord(":"))}  # a minus, and full-width digits
 _FULL_NAME = re.compile(r"[^:]*\b[A-Z][a-z]\w*,? [A-Z][a-z]+[^:]*")
 _FORMS = {
     ".": re.compile(r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"),
@@ -22,7 +23,7 @@ _FORMS = {
 
 def bare(cell: str) -> str:
     """A cell without the quoting and spacing that spreadsheets put around digits."""
-    return _SPACING.sub("", cell.removeprefix("=").strip("\"'").replace("\u2212", "-"))
+    return _SPACING.sub("", cell.removeprefix("=").strip("\"'").translate(_PLAIN))
 
 
 def looks_numeric(cell: str) -> bool:

@@ -28,7 +28,7 @@ MAX_COLUMNS = 2000
 MAX_CELLS = 60_000_000
 
 _HEAD = 200  # rows in which the delimiter and the header are sought
-_UNITS = re.compile(r"-?|[(\[].*[)\]]|(per |/)\w+|hh?:mm(:ss)?")
+_UNITS = re.compile(r"[-$€£%]?|[(\[].*[)\]]|(per |/)\w+|hh?:mm(:ss)?")
 _DATUM = re.compile(r"[-+]?[\d.,:/ '-]*\d[\d.,:/ TZ+-]*(?:[eE][-+]?\d+)?(?: ?[aApP][mM])?")
 
 

@@ -73,6 +73,12 @@ FORMS = {
         ).drop(columns="End"),
         {},
     ),
+    "other spellings": (
+        lambda log: log.assign(
+            Activity=log["Activity"].mask(log.index % 50 == 49, log["Activity"].str.upper() + "\uff0e")
+        ),
+        {},
+    ),
     "ids under an unknown header": (lambda log: log.rename(columns={"Case ID": "Chart"}), {}),
     "dates that stand for none": (
         lambda log: log.assign(
