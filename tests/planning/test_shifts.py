@@ -125,7 +125,8 @@ def test_shifts_repeat_over_a_week():
 
 
 def test_a_table_of_shifts_reads_like_a_mapping(tmp_path):
-    text = "Shift;Start;Length (h);Break start;Break (min);Cost;Notes\nearly;06:00;7,5;09:00;60;;new\nlate;14:00;4;;;5,5;\n"
+    text = "Shift;Start;Length (h);Break start;Break (min);Cost;Notes\n"
+    text += "early;06:00;7,5;09:00;60;;new\nlate;14:00;4;;;5,5;\n"
     (tmp_path / "shifts.csv").write_text(text)
     assert choices(tmp_path / "shifts.csv") == {"early": ([6, 7, 8, 10, 11, 12], 6.5), "late": ([14, 15, 16, 17], 5.5)}
     assert choices(pd.DataFrame({"start": ["22:00"], "end": ["01:00"]})) == {"22:00-01:00": ([0, 22, 23], 3)}
