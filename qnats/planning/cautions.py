@@ -1,6 +1,7 @@
 """Targets that would ask nothing of a node, and what a roster's figures hide."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +10,19 @@ from qnats.planning.goal import Goal
 from qnats.planning.shifts import Choice
 from qnats.queues.station import Station
 from qnats.results.findings import Findings
+from qnats.results.node_result import NodeResult
 from qnats.results.summary import summarize
 
-_NOTABLE_LOSS = 0.05
+_NOTABLE_LOSS, _NOTABLE_ABANDONMENT = 0.05, 0.25
+ENDLESS = (
+    "whoever is still waiting never starts, and the mean wait has no end. End the horizon at closing time, when the "
+    "last servers stay for them; or give `patience`"
+)
+
+
+def has_endless_waits(goal: Goal, station: Station) -> bool:
+    """Whether the target is beyond any roster that ends with no servers."""
+    return "wait_mean" in goal.limits and not all(each.abandonment_rate.peak for each in station.streams)
 
 
 def idle_reason(goal: Goal, stations: Sequence[Station], index: int) -> str | None:
@@ -39,26 +50,57 @@ def _visited(streams: Sequence[Station]) -> set[int]:
 
 
 def roster_cautions(goal: Goal, result: Findings, names: Sequence[str], offered: Sequence[Choice]) -> Iterator[str]:
-    if ragged := [each for each in offered if each.is_ragged]:
-        yield (
-            f"The shift {shown(ragged[0].name)} starts, ends or breaks within an interval, where it does not count. "
-            "Choose an `interval` that the shifts' times fall on"
-        )
+    yield from _of_shifts(offered)
     if "p_abandon" in goal.limits and not any(result[name].station.abandons for name in names):
         yield "Nobody abandons at these nodes, so `p_abandon` asks nothing"
     for name in names:
-        node = result[name]
-        whole, queue = summarize(node, goal.edges[[0, -1]], ()), node.series("queue_mean")
-        if (lost := whole["p_loss"][0]) > _NOTABLE_LOSS:
-            yield f"{lost:.0%} find {shown(name)} full, and do not count towards the target. See its `capacity`"
-        last = summarize(node, np.array([goal.edges[-1] - 0.1 * goal.edges[1], goal.edges[-1]]), ())
-        growth = last["arrivals"][0] - last["served"][0] - last["lost"][0] - last["abandoned"][0]
-        earlier = np.interp(goal.edges[-1] - 0.1 * goal.edges[1], node.sample_times, queue)
-        if queue[-1] > max(1, earlier) and growth > 0.05 * last["arrivals"][0] and last["utilization"][0] > 0.85:
+        yield from _of_those_unserved(goal, result[name], shown(name))
+        yield from _of_those_left(goal, result[name], shown(name), result.clock.label)
+
+
+def _of_shifts(offered: Sequence[Choice]) -> Iterator[str]:
+    for each in [each for each in offered if (each.touches & ~each.covers).any()][:1]:
+        yield (
+            f"The shift {shown(each.name)} starts, ends or breaks within an interval, where it does not count. "
+            "Choose an `interval` that the shifts' times fall on"
+        )
+    unpriced = [each for each in offered if each.shift.cost is each.shift.cost_per_hour is None]
+    dearest = max((each.cost / (each.times * each.length * each.clock.hours_per_unit) for each in offered), default=0)
+    if unpriced and dearest > 4:
+        yield f"The shift {shown(unpriced[0].name)} costs 1 an hour, and another {dearest:.3g}. Give it a `cost`"
+
+
+def _of_those_unserved(goal: Goal, node: NodeResult, name: str) -> Iterator[str]:
+    whole = summarize(node, goal.edges[[0, -1]], ())
+    if (lost := whole["p_loss"][0]) > _NOTABLE_LOSS:
+        yield f"{lost:.0%} find {name} full, and do not count towards the target. See its `capacity`"
+    gone = whole["abandoned"][0] / max(whole["arrivals"][0], 1e-9)
+    if gone > _NOTABLE_ABANDONMENT and "p_abandon" not in goal.limits:
+        yield f"{gone:.0%} give up at {name}, which shortens the waits. Add a target for `p_abandon`"
+
+
+def _of_those_left(goal: Goal, node: NodeResult, name: str, label: Callable[[float], str]) -> Iterator[str]:
+    edges, station, tail = goal.edges, node.station, 0.1 * goal.edges[1]
+    servers, queue = station.servers(edges[:-1] + tail), np.interp(edges, node.sample_times, node.series("queue_mean"))
+    last = {key: each[0] for key, each in summarize(node, np.array([edges[-1] - tail, edges[-1]]), ()).items()}
+    growth = last["arrivals"] - last["served"] - last["lost"] - last["abandoned"]
+    is_growing = growth > 0.05 * last["arrivals"] and last["utilization"] > 0.85
+    if servers[-1] and queue[-1] > (1 if is_growing else max(3, 0.5 * last["served"] * edges[1] / tail)):
+        yield (
+            f"The queue at {name} is {queue[-1]:.3g} long at the horizon{', and growing' * bool(is_growing)}. Its last "
+            "servers are taken to stay until it clears, at no cost. Lengthen the horizon to plan for that"
+        )
+    if not servers[-1] and has_endless_waits(goal, station):
+        yield f"In the end {name} has no server, so {ENDLESS}"
+    for k in np.flatnonzero((servers == 0) & (queue[1:] > 0.05) & (np.append(1, servers[:-1]) > 0))[:1]:
+        yield (
+            f"From {label(edges[k])}, {queue[k + 1]:.2g} customers wait at {name} with no server. Keep one on for "
+            "them, "
+            "or see `shift_end`"
+        )
+    if not goal.is_guarded and not station.finishes_shift:
+        for k in np.flatnonzero((replace(goal, is_guarded=True).guard(node) < 0) & (servers > 0))[:1]:
             yield (
-                f"The queue at {shown(name)} is {queue[-1]:.3g} long at the horizon, and growing. Its last servers are "
-                "taken to stay until it clears, at no cost. Lengthen the horizon to plan for that"
+                f"At {label(edges[k])}, so many leave {name} in mid-service that their customers must wait again, "
+                "which the target does not count. See `shift_end`"
             )
-    for name in (each for each in names if result[each].station.servers(goal.edges[-1]) == 0):
-        if (left := result[name].series("queue_mean")[-1]) > 0.05:
-            yield f"{left:.2g} customers are left at {shown(name)} with no server. Add a later shift"

@@ -1,7 +1,10 @@
 """The cheapest people who cover what each interval needs, as an integer programme."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +12,9 @@ import numpy as np
 from qnats.arrays import Floats, Ints
 from qnats.planning.shifts import Choice
 
-_OPTIONS: Any = {"mip_rel_gap": 1e-6, "node_limit": 300}  # unlike a limit on time, that gives the same answer each run
+_NODES = 300  # of the search tree. Unlike a limit on time, that gives the same answer each run
+_SMALL = 4000  # intervals times choices, up to which the best cover is sought
+_GAP = 0.005  # beyond that: proving the last half per cent takes most of the time
 
 
 class Curves(NamedTuple):
@@ -118,21 +123,30 @@ class Covering:
                 )
             )
             limits.append(LinearConstraint(rows(1, None, None, (own.sum(axis=0) > 0)[None] * 1.0), lb=margin))
-        found = milp(
-            np.concatenate(
-                [
-                    np.maximum(self.costs, 1e-6 * self.costs.max(initial=0) or 1e-6),
-                    np.repeat([penalty or 0, 0], sizes[1:]),
-                ]
-            ),
-            integrality=np.repeat([1, 0, 0], sizes),
-            bounds=Bounds(
-                np.repeat([0, 0, -np.inf], sizes), np.repeat([np.inf, np.inf if penalty else 0, np.inf], sizes)
-            ),
-            constraints=limits,
-            options=_OPTIONS | ({"mip_rel_gap": 1e-3} if curves else {}),
-        )
+        costs = np.maximum(self.costs, 1e-6 * self.costs.max(initial=0) or 1e-6)
+        gap = _GAP if self.covers.size * (1 + 3 * bool(curves)) > _SMALL else 1e-3 if curves else 1e-6
+        with _muted():
+            found = milp(
+                np.concatenate([costs, np.repeat([penalty or 0, 0], sizes[1:])]),
+                integrality=np.repeat([1, 0, 0], sizes),
+                bounds=Bounds(
+                    np.repeat([0, 0, -np.inf], sizes), np.repeat([np.inf, np.inf if penalty else 0, np.inf], sizes)
+                ),
+                constraints=limits,
+                options={"mip_rel_gap": gap, "node_limit": _NODES},
+            )
         return None if found.x is None else found
+
+
+@contextmanager
+def _muted() -> Iterator[None]:
+    """HiGHS prints stray lines to the process's standard output, where they would spoil JSON and CSV."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # there is none
+            stack.callback(os.close, kept := os.dup(1))
+            stack.callback(os.dup2, kept, 1)
+            os.dup2(stack.enter_context(Path(os.devnull).open("wb")).fileno(), 1)
+        yield
 
 
 def people_for(servers: Ints, present: float) -> Ints:

@@ -16,7 +16,7 @@ def erlang_c(
     """The steady-state M/M/s metrics for s = 0, 1, 2, ... Its customers never abandon, so `p_abandon` is θ × wait."""
     load, blocking, servers = arrival_rate / service_rate if service_rate else math.inf, 1.0, 0
     while True:
-        if servers > load:
+        if servers > load * (1 + 1e-12):
             delayed, spare = blocking / (1 - load / servers * (1 - blocking)), servers * service_rate - arrival_rate
             level, wait = 1 - delayed * math.exp(-spare * wait_target), delayed / spare
             yield {"p_wait": delayed, "service_level": level, "wait_mean": wait, "p_abandon": abandonment_rate * wait}

@@ -85,6 +85,9 @@ class Goal:
         guards = [self._guard(result[name], each) for name, each in zip(names, summaries, strict=True)]
         return Measures(np.array([*rooms, guards]), np.array([each["admitted"] for each in summaries]))
 
+    def guard(self, node: NodeResult) -> Floats:
+        return self._guard(node, self._summary(node))
+
     def _guard(self, node: NodeResult, summary: Mapping[str, Floats]) -> Floats:
         """Waits end when service first starts, so interrupting it, or leaving it to overtime, would cost nothing."""
         lengths, station = np.diff(self.edges), node.station
@@ -110,7 +113,9 @@ class Goal:
         """[..., node, interval]: the average over the customers of each one's period."""
         assert self.periods is not None
         starts, weights = np.flatnonzero(np.diff(self.periods, prepend=-1)), customers * ~np.isnan(values)
-        totals = (np.add.reduceat(each, starts, axis=-1) for each in (np.nan_to_num(values) * weights, weights))
+        totals = (
+            np.add.reduceat(each, starts, axis=-1) for each in (np.where(weights > 0, values, 0) * weights, weights)
+        )
         return ratio(next(totals), next(totals), np.nan)[..., self.periods]
 
     def slack(self, measures: Measures) -> Floats:

@@ -11,6 +11,7 @@ from qnats.analysis import analyze
 from qnats.arrays import Floats, Ints
 from qnats.errors import QnatsError, located, shown
 from qnats.model.network import Network
+from qnats.planning.cautions import ENDLESS, has_endless_waits
 from qnats.planning.covering import Covering, people_for
 from qnats.planning.goal import Goal
 from qnats.planning.parts import unfiltered, with_servers
@@ -45,14 +46,21 @@ class Offer:
         if not self.offered:
             return lows, highs
         covering, label, edges = self.coverings[name], self.network.clock.label, self.goal.edges
-        is_open = (rates > 1e-9 * rates.max()) | covering.covers.any(axis=1)
+        is_open = (rates > 1e-9 * rates.max()) | (covering.covers.any(axis=1) & (low > 1))
         for k in np.flatnonzero(is_open & (covering.most_servers < low))[:1]:
             reason = (
                 "the shifts' `max` leaves it too few servers. Raise that"
                 if covering.covers[k].any()
-                else "customers come, and no shift is on duty throughout. Add one"
+                else "customers come, and shifts are on duty for only part of it. Shorten `interval`, or add a shift"
+                if any(each.touches[k] for each in self.offered[name])
+                else "customers come, and no shift is on duty. Add one"
             )
             raise QnatsError(f"from {label(edges[k])} to {label(edges[k + 1])} {reason}", ("nodes", name))
+        if not covering.covers[-1].any() and has_endless_waits(
+            self.goal, self.network.stations[self.network.index(name)]
+        ):
+            closing = edges[np.flatnonzero(covering.covers.any(axis=1)).max(initial=-1) + 1]
+            raise QnatsError(f"no shift is on duty from {label(closing)} on, so {ENDLESS}", ("nodes", name))
         if covering.nearest(0 * lows, highs) is None:
             raise QnatsError(
                 "the shifts' `min` gives it more than `max_servers`. Lower the one, or raise the other", ("nodes", name)

@@ -10,12 +10,12 @@ import numpy as np
 from qnats.analysis import analyze
 from qnats.arrays import Floats, Ints
 from qnats.contract.problem import Problem
-from qnats.errors import QnatsError
 from qnats.model.network import Network
 from qnats.planning.covering import Covering
 from qnats.planning.goal import Goal
 from qnats.planning.judging import Judge, confirmation, tolerances
 from qnats.planning.parts import Inflow, inflow, part_of, with_servers
+from qnats.planning.reach import out_of_reach
 from qnats.planning.search import Search
 from qnats.planning.shift_search import ShiftSearch, Staffing
 from qnats.presentation import Result
@@ -135,51 +135,40 @@ class Planner:
     def _search(self, judge: Judge, close: Staffing | None, may_trim: bool) -> Staffing:
         least, most = (np.array([self.limits[name][end] for name in judge.names]) for end in range(2))
         guess = np.clip([self.servers[name] for name in judge.names], least, most)
+        if close is None and ((ample := self._unblocking(judge, guess, least, most)) > least).any():
+            close = self._within(judge, np.maximum(guess, ample), None, True, ample, most)
+            guess = close.servers
+        found = self._within(judge, guess, close, may_trim, least, most)
+        if (judge.slack(found.servers) < 0).any() or (found.servers < least).any():
+            raise out_of_reach(judge, found, least, most, self.coverings)
+        return found
+
+    def _unblocking(self, judge: Judge, guess: Ints, least: Ints, most: Ints) -> Ints:
+        """A starved node that blocks hides its queue upstream, so the search starts with enough servers there."""
+        stations = [self.problem.stations[self.network.index(name)] for name in judge.names]
+        ample = [np.minimum(own + 1, each.capacity) * each.blocks for own, each in zip(guess, stations, strict=True)]
+        return np.asarray(np.clip(ample, least, most), np.int64) if len(stations) > 1 else least
+
+    def _within(
+        self, judge: Judge, guess: Ints, close: Staffing | None, may_trim: bool, least: Ints, most: Ints
+    ) -> Staffing:
         if self.coverings or self.goal.pooled:
             plain = Covering.by_interval(np.diff(self.goal.edges))
             coverings = [self.coverings[name] if self.coverings else plain for name in judge.names]
             shifts = ShiftSearch(self.goal, judge.measure, coverings, least, most)
             if close and (close.servers < least).any():
                 close = shifts.cover(np.maximum(close.need, least), close.slopes)
-            found = shifts.run(guess) if close is None else shifts.settled(close, may_trim)
-        else:
-            search = Search(judge.slack, least, most)
-            roster = search.run(guess) if close is None else search.settled(guess, may_trim)
-            is_long = any(self._services_per_interval(name) < 1 for name in judge.names)
-            if is_long and close is None and not (judge.slack(roster) < 0).any():
-                roster = search.levelled(roster)
-            found = Staffing(roster, [], roster, np.empty(0))
-        for node, k in np.argwhere((judge.slack(found.servers) < 0) | (found.servers < least))[:1]:
-            raise self._unreachable(judge, found, most, int(node), int(k))
-        return found
+            return shifts.run(guess) if close is None else shifts.settled(close, may_trim)
+        search = Search(judge.slack, least, most)
+        roster = search.run(guess) if close is None else search.settled(guess, may_trim)
+        is_long = any(self._services_per_interval(name) < 1 for name in judge.names)
+        if is_long and close is None and not (judge.slack(roster) < 0).any():
+            roster = search.levelled(roster)
+        return Staffing(roster, [], roster, np.empty(0))
 
     def _services_per_interval(self, name: str) -> float:
         streams = self.problem.stations[self.network.index(name)].streams
         return float(min(each.service_rate.averages(self.goal.edges).min() for each in streams) * self.goal.edges[1])
-
-    def _unreachable(self, judge: Judge, found: Staffing, most: Ints, node: int, k: int) -> QnatsError:
-        goal, name, clock = self.goal, judge.names[node], self.network.clock
-        if goal.periods is not None:
-            own = np.flatnonzero(goal.periods == goal.periods[k])
-            k = int(own[np.argmin(np.nan_to_num(np.fmin.reduce(judge.measure(found.servers).rooms)[node, own]))])
-        achieved = goal.achieved(judge.result(found.servers)[name])
-        reached = ", ".join(f"{key} is {each[k]:.3g} (target {goal.limits[key]:.3g})" for key, each in achieved.items())
-        count = found.servers[node, k]
-        if self.coverings and not self.coverings[name].covers[k].any():
-            reason = f"no shift is on duty throughout it, and {reached}. Add one"
-        elif self.coverings and count < min(most[node, k], found.need[node, k]):
-            reason = (
-                f"the shifts' limits leave it {count:,} servers of the {found.need[node, k]:,} or so that it needs, "
-                "once the other intervals have theirs. Raise their `max`"
-            )
-        elif self.coverings and (count < most[node, k] or count >= self.coverings[name].most_servers[k]):
-            reason = f"the shifts can give it only {count:,} servers, with which {reached}. Raise their `max`"
-        else:
-            reason = (
-                f"even with the most servers allowed, {count:,}, on duty throughout, {reached}. Raise `max_servers`"
-            )
-        when = f"from {clock.label(goal.edges[k])} to {clock.label(goal.edges[k + 1])}"
-        return QnatsError(f"the target is out of reach {when}: {reason}, or ease the target", ("nodes", name))
 
     def lower_bound(self) -> float | None:
         """The cost of covering what each interval needs even if its neighbours have servers to spare."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ _EASINGS = 4
 _SURELY = 0.3  # of the slack that a server is thought to add: with less than that, none can go
 _RUNGS = (0, -1, 1, -2, 2, -3, 4)  # steps from the roster that meets the target in every interval
 _MARGINS = 7
+_FEW_CHOICES, _EXCHANGES = 5, 40
 
 
 class Staffing(NamedTuple):
@@ -112,28 +114,36 @@ class ShiftSearch:
         return best
 
     def _trimmed(self, best: Staffing) -> Staffing:
-        while fewer := next(
-            (each for each in self._one_fewer(best) if not (self._slack(each.servers) < 0).any()), None
-        ):
-            best = fewer
-        return best
+        """Drop people while the target holds. Among few choices, also exchange one or two for cheaper ones."""
+        exchanges = _EXCHANGES
+        while True:
+            trials = self._changed(best, _drops)
+            found = next((each for each in trials if not (self._slack(each.servers) < 0).any()), None)
+            for each in islice(self._changed(best, _exchanges), 0 if found else exchanges):
+                exchanges -= 1
+                if not (self._slack(each.servers) < 0).any():
+                    found = each
+                    break
+            if found is None:
+                return best
+            best = found
 
-    def _one_fewer(self, best: Staffing) -> Iterator[Staffing]:
-        """Those that might still do, the dearest person first."""
+    def _changed(self, best: Staffing, changes: Callable[[Ints], Iterator[Ints]]) -> Iterator[Staffing]:
+        """Those that cost less and might still do, the cheapest of each node first."""
         measures = self.measure(best.servers)
         slack = self.goal.slack(measures)
         for node, covering in enumerate(self.coverings):
-            for choice in sorted(np.flatnonzero(best.people[node]), key=lambda each: -covering.costs[each]):
-                people = [each.copy() for each in best.people]
-                people[node][choice] -= 1
-                fewer = self._of(people, best.need, best.slopes)
-                loss = np.nan_to_num(best.slopes * (best.servers - fewer.servers))
+            for own in sorted(changes(best.people[node]), key=lambda each: covering.costs @ each):
+                other = self._of([*best.people[:node], own, *best.people[node + 1 :]], best.need, best.slopes)
+                loss = np.nan_to_num(best.slopes * (best.servers - other.servers))
                 loss = self.goal.averaged(loss, measures.customers) / 2 if self.goal.pooled else loss
-                is_allowed = (covering.groups @ people[node] >= covering.limits[0]).all() and (
-                    fewer.servers >= self.least
+                totals, is_fewer = covering.groups @ own, (own <= best.people[node]).all()
+                is_allowed = (np.clip(totals, *covering.limits) == totals).all() and (
+                    np.clip(other.servers, self.least, self.most) == other.servers
                 ).all()
-                if is_allowed and not (slack < _SURELY * loss).any():
-                    yield fewer._replace(need=np.minimum(best.need, fewer.servers))
+                is_cheaper = is_fewer or self._cost(other) < self._cost(best) - 1e-9
+                if is_allowed and is_cheaper and not (slack < _SURELY * loss).any():
+                    yield other._replace(need=np.minimum(best.need, other.servers))
 
     def _over_periods(self, close: Staffing) -> Staffing:
         """Learn how each interval answers to its servers, and share the shortfall out where it saves most."""
@@ -195,6 +205,22 @@ class ShiftSearch:
                 if lines:
                     places, slopes, heights = np.transpose(lines)
                     yield Curves(places.astype(np.int64), slopes, heights, margins[limit, own[0]])
+
+
+def _drops(people: Ints) -> Iterator[Ints]:
+    for choice in np.flatnonzero(people):
+        yield people - (np.arange(len(people)) == choice)
+
+
+def _exchanges(people: Ints) -> Iterator[Ints]:
+    if len(people) <= _FEW_CHOICES:
+        fewer = {tuple(each) for one in _drops(people) for each in (one, *_drops(one))}
+        added = [
+            each
+            for one in np.eye(len(people), dtype=np.int64)
+            for each in (one, *(one + np.eye(len(one), dtype=np.int64)))
+        ]
+        yield from map(np.array, sorted({tuple(more + each) for each in fewer for more in added}))
 
 
 def _hull(servers: Ints, rooms: Floats, floor: int) -> Iterator[tuple[float, float]]:

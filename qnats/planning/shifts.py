@@ -4,7 +4,8 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from datetime import time
+from datetime import time, timedelta
+from itertools import pairwise
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -75,6 +76,8 @@ class Shift(Model):
     """A break, or a list of them."""
     cost: Annotated[Number, Field(ge=0, lt=1e12)] | None = None
     """Of one person working it once. By default its paid hours."""
+    cost_per_hour: Annotated[Number, Field(ge=0, lt=1e12)] | None = None
+    """In place of `cost`, for each paid hour."""
     min: Annotated[int, Field(ge=0)] = 0
     """The fewest people at a node, over all its starts."""
     max: Annotated[int, Field(ge=0)] | None = None
@@ -90,6 +93,8 @@ class Shift(Model):
     def _check_form(self) -> Self:
         if (self.length is None) == (self.end is None):
             raise QnatsError("a shift needs a `length` or an `end`. Give one of the two")
+        if None not in (self.cost, self.cost_per_hour):
+            raise QnatsError("a shift has both a `cost` and a `cost_per_hour`. Keep one")
         if self.max is not None and self.min > self.max:
             raise QnatsError(f"its `min` of {self.min} is over its `max` of {self.max}. Lower it")
         return self
@@ -112,11 +117,13 @@ class Choice:
     cost: float
     covers: Flags
     """The intervals throughout which its people are on duty."""
-    is_ragged: bool
-    """Whether they are also there for part of others."""
+    touches: Flags
+    """Those in which they are on duty at all."""
+    clock: Clock
+    """For its times."""
 
 
-def shift_choices(shifts: Any, clock: Clock, edges: Floats) -> list[Choice]:
+def shift_choices(shifts: Any, clock: Clock, edges: Floats, notes: list[str]) -> list[Choice]:
     if not isinstance(shifts, Mapping) or not shifts:
         raise QnatsError(
             f'{shown(shifts)} holds no shifts. Give some by name, like {{early: {{start: "08:00", length: 8 h}}}}'
@@ -125,9 +132,19 @@ def shift_choices(shifts: Any, clock: Clock, edges: Floats) -> list[Choice]:
     for name, given in shifts.items():
         with located(str(name)):
             own = list(_choices(str(name), Shift.model_validate(given), clock, edges))
-            if not own:
-                raise QnatsError("it is on duty throughout no interval of the horizon. Check its start and its days")
-        found += own
+        found += (usable := [each for each in own if each.covers.any()])
+        if not usable:
+            when = "".join(
+                f", as it runs from {clock.label(each.start)} to {clock.label(each.start + each.length)}"
+                for each in own[:1]
+            )
+            notes.append(
+                f"The shift {shown(name)} is on duty throughout no interval{when}. Check its days, write its start "
+                "like "
+                '"08:00", and give its length a unit'
+            )
+    if not found:
+        raise QnatsError("t" + notes[-1][1:])
     if len(found) > MAX_CHOICES:
         raise TooLargeError(f"they have {len(found):,} starts in all; the limit is {MAX_CHOICES:,}. Lengthen `every`")
     if len({each.name for each in found}) < len(found):
@@ -143,6 +160,12 @@ def _instant(value: Any, clock: Clock) -> float:
     return clock.instant(value) if _is_clock(value) else clock.duration(value)
 
 
+def _spelt(length: Any) -> Any:
+    """A length written as 7:30 is hours and minutes."""
+    match = re.fullmatch(r"(\d+):([0-5]\d)(:00)?", str(length))
+    return f"{60 * int(match[1]) + int(match[2])} min" if match else length
+
+
 def _between(start: float, end: Any, clock: Clock) -> float:
     """A clock time that is not later is the next day's."""
     length, day = _instant(end, clock) - start, _is_clock(end) and DAY / clock.unit_seconds(end)
@@ -154,7 +177,7 @@ def _starts(shift: Shift, clock: Clock, interval: float) -> Iterator[tuple[float
     for start in shift.start:
         if ends := _ends(start):
             with located("every"):
-                step = interval if shift.every is None else clock.positive_duration(shift.every)
+                step = interval if shift.every is None else clock.positive_duration(_spelt(shift.every))
             first = _instant(ends[0], clock)
             span = 0 if ends[0] == ends[1] else _between(first, ends[1], clock)
             is_whole_day = _is_clock(ends[0]) and math.isclose(span * clock.unit_seconds(None), DAY)
@@ -173,18 +196,19 @@ def _breaks(shift: Shift, start: float, length: float, clock: Clock) -> Iterator
     for pause in shift.breaks:
         if (pause.length is None) == (pause.end is None) or None not in (pause.start, pause.after):
             raise QnatsError("a break needs a `length` or an `end`, and at most one of `start` and `after`. Correct it")
-        begins = pause.after if pause.start is None else pause.start
+        begins = _spelt(pause.after) if pause.start is None else pause.start
         offset = (
             None if begins is None else _between(start, begins, clock) if _is_clock(begins) else clock.duration(begins)
         )
         if pause.length is not None:
-            lasts = clock.positive_duration(pause.length)
+            lasts = clock.positive_duration(_spelt(pause.length))
         else:
             lasts = _between(start + (offset or 0), pause.end, clock) - (0 if _is_clock(pause.end) else -start)
         offset = (length / 2 // lasts) * lasts if offset is None and lasts > 0 else offset or 0
         if not (lasts > 0 and offset + lasts <= length + 1e-9):
             raise QnatsError(
-                f"a break does not lie within the shift from {clock.label(start)}. Move it, or give it with `after`"
+                f"a break from {clock.label(start + offset)} to {clock.label(start + offset + lasts)} does not lie "
+                f"within the shift from {clock.label(start)}. Move it, or give its length a unit"
             )
         yield offset, lasts, pause.paid
 
@@ -202,34 +226,56 @@ def _choices(name: str, shift: Shift, clock: Clock, edges: Floats) -> Iterator[C
     for start, is_daily in starts:
         with located("end" if shift.length is None else "length"):
             length = (
-                _between(start, shift.end, clock) if shift.length is None else clock.positive_duration(shift.length)
+                _between(start, shift.end, clock)
+                if shift.length is None
+                else clock.positive_duration(_spelt(shift.length))
             )
             if not 0 < length <= (DAY / clock.unit_seconds(None) * (1 + 1e-9) if is_daily else math.inf):
                 raise QnatsError("a shift must end after it starts, and within a day. Correct it, or give its unit")
+            if shift.end is not None and is_daily:
+                _check_end(start, length, len(starts) > 1, clock)
         with located("breaks"):
-            breaks = list(_breaks(shift, start, length, clock))
+            breaks = sorted(_breaks(shift, start, length, clock))
+            if any(first[0] + first[1] > second[0] + 1e-9 for first, second in pairwise(breaks)):
+                raise QnatsError("two of them overlap. Move one")
         hours = (length - sum(lasts for _, lasts, paid in breaks if not paid)) * clock.hours_per_unit
-        label = name + (
-            f" {(replace(clock, start=clock.start or 0) if is_daily else clock).time_of_day(start)}"
-            if len(starts) > 1
-            else ""
+        own_clock = replace(clock, start=clock.start or 0) if is_daily else clock
+        label = name + f" {own_clock.time_of_day(start)}" * (len(starts) > 1)
+        price = (
+            hours * (1 if shift.cost_per_hour is None else shift.cost_per_hour) if shift.cost is None else shift.cost
         )
         for day, begins in _occasions(start, is_daily, shift.each_day, weekdays, clock, horizon).items():
             on_duty = _on_duty(np.array(begins), length, breaks, edges)
-            if (covers := on_duty > 1 - 1e-6).any():
-                times = max(sum(each >= 0 for each in begins), 1)
-                yield Choice(
-                    name=f"{label} {day}".strip(),
-                    shift=shift,
-                    group=f"{name} {day}".strip(),
-                    start=next((each for each in begins if each >= 0), begins[0]),
-                    length=length,
-                    breaks=tuple((offset, lasts) for offset, lasts, _ in breaks),
-                    times=times,
-                    cost=times * (hours if shift.cost is None else shift.cost),
-                    covers=covers,
-                    is_ragged=bool(((on_duty > 1e-6) & ~covers).any()),
-                )
+            times = _times_paid(begins, length, horizon)
+            yield Choice(
+                name=f"{label} {day}".strip(),
+                shift=shift,
+                group=f"{name} {day}".strip(),
+                start=next((each for each in begins if each >= 0), begins[0]),
+                length=length,
+                breaks=tuple((offset, lasts) for offset, lasts, _ in breaks),
+                times=times,
+                cost=times * price,
+                covers=on_duty > 1 - 1e-6,
+                touches=on_duty > 1e-6,
+                clock=own_clock,
+            )
+
+
+def _check_end(start: float, length: float, has_others: bool, clock: Clock) -> None:
+    first, hours = ((clock.start or 0) / 3600 + start * clock.hours_per_unit) % 24, length * clock.hours_per_unit
+    if hours > 16 and (has_others or (hours < 24 and 1 <= (first + hours) % 24 < first < 13)):
+        raise QnatsError(
+            f"the shift from {clock.label(start)} would last {hours:g} hours. Write an afternoon's end like 17:00, "
+            "after every start; or give `length`"
+        )
+
+
+def _times_paid(begins: list[float], length: float, horizon: float) -> int:
+    """One from before the horizon is not paid again if it stands for one that runs past the end."""
+    early = [each for each in begins if each < 0 < each + length - 1e-9]
+    unpaired = [each for each in early if not np.isclose(begins, each + horizon).any()]
+    return sum(each >= 0 for each in begins) + len(unpaired)
 
 
 def _occasions(
@@ -254,10 +300,12 @@ def _occasions(
         number = numbers[each] + wraps * round(horizon / day)
         label = (
             WEEKDAYS[(first + number) % 7][:3].capitalize()
-            if horizon < 7.001 * day and (each >= 0 or wraps)
+            if horizon < 7.001 * day
+            else str(clock.day + timedelta(number))
+            if clock.day
             else f"day {number + 1}"
         )
-        apart.setdefault(label, []).append(each)
+        apart.setdefault(label + " before" * bool(number < 0 and horizon < 7.001 * day), []).append(each)
     return apart
 
 

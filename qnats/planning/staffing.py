@@ -80,7 +80,9 @@ def staff(
             f"a service level for {shown(lacking[0])} needs the wait that counts as in time. Give `wait_target`"
         )
     rates = offered_rates(network.stations, goal.edges)
-    offer = Offer(network, goal, {} if shifts is None else _offered(shifts, network, names, goal.edges), shrinkage)
+    offer = Offer(
+        network, goal, {} if shifts is None else _offered(shifts, network, names, goal.edges, notes), shrinkage
+    )
     limits = {name: offer.limits(name, rates[network.index(name)], min_servers, max_servers) for name in names}
     guess = {
         name: erlang_servers(
@@ -166,9 +168,11 @@ def _staffed_nodes(network: Network, nodes: Any, goal: Goal) -> tuple[list[str],
     return [name for name in names if name not in idle], notes
 
 
-def _offered(shifts: Any, network: Network, names: list[str], edges: Floats) -> dict[str, list[Choice]]:
+def _offered(
+    shifts: Any, network: Network, names: list[str], edges: Floats, notes: list[str]
+) -> dict[str, list[Choice]]:
     with located("shifts"):
-        found = shift_choices(read_shifts(shifts), network.clock, edges)
+        found = shift_choices(read_shifts(shifts), network.clock, edges, notes)
         for name in {name for each in found for name in each.shift.nodes or ()}:
             network.index(name)
     return {name: [each for each in found if each.shift.nodes is None or name in each.shift.nodes] for name in names}

@@ -37,7 +37,11 @@ def roster_view(
         }
         columns: dict[str, Any] = {"node": name, "start": edges[:-1], "end": edges[1:]}
         columns |= {"clock": [clock.label(edge) for edge in edges[:-1]]} if clock.start is not None else {}
-        columns |= {"arrivals": summarize(node, edges, ())["arrivals"], "servers": servers, **plan.achieved[name]}
+        columns |= {
+            "arrivals": summarize(goal.served(node), edges, ())["arrivals"],
+            "servers": servers,
+            **plan.achieved[name],
+        }
         for prefix, other in list(plans.items())[1:]:
             found = ({"servers": other.servers[name]} if prefix == "erlang_c_" else {}) | other.achieved[name]
             columns |= {prefix + key: values for key, values in found.items()}
@@ -57,9 +61,9 @@ def roster_view(
                 [(each.start + offset, lasts) for offset, lasts in each.breaks],
             )
             pauses = ", ".join(
-                f"{clock.time_of_day(start)}-{clock.time_of_day(start + lasts)}" for start, lasts in breaks
+                f"{each.clock.time_of_day(start)}-{each.clock.time_of_day(start + lasts)}" for start, lasts in breaks
             )
-            ends = clock.time_of_day(each.start), clock.time_of_day(each.start + each.length)
+            ends = each.clock.time_of_day(each.start), each.clock.time_of_day(each.start + each.length)
             rows.append([name, each.name, *ends, pauses, each.times, count, count * each.cost])
     return RosterView(
         intervals=pd.concat(frames, ignore_index=True),

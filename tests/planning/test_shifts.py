@@ -1,11 +1,13 @@
 """Rosters of shifts."""
 
 import itertools
+import os
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import scipy.optimize
 from helpers import NAMES, run, steps
 
 import qnats
@@ -32,7 +34,7 @@ def levels(network, servers=None, *method, **options):
 
 
 def choices(shifts, horizon=24, start="00:00"):
-    found = shift_choices(read_shifts(shifts), desk(horizon, start).clock, np.arange(horizon + 1.0))
+    found = shift_choices(read_shifts(shifts), desk(horizon, start).clock, np.arange(horizon + 1.0), [])
     return {each.name: (np.flatnonzero(each.covers).tolist(), each.cost) for each in found}
 
 
@@ -42,7 +44,7 @@ def test_the_covering_finds_pyworkforces_113_shifts():
         [13, 13, 12, 15, 18, 20, 13, 16, 17, 8, 13, 11, 6, 19, 11, 20, 19, 17, 10, 13, 14, 23, 16, 8],
     ]
     shifts = {hour: {"start": f"{hour}:00", "length": "8 h", "cost": 1, "max": 25} for hour in (5, 13, 21, 9)}
-    covering = Covering.of(shift_choices(shifts, desk(24, "00:00").clock, np.arange(25.0)), 24, 0)
+    covering = Covering.of(shift_choices(shifts, desk(24, "00:00").clock, np.arange(25.0), []), 24, 0)
     assert sum(covering.cheapest(np.array(need), np.full(24, 27)).sum() for need in days) == 113
 
 
@@ -144,10 +146,13 @@ def test_a_shifts_limits_hold_over_all_its_starts():
         ({"a": {"start": "08:00", "length": 6}}, "from 14:00 to 15:00 customers come, and no shift"),
         ({"a": SHIFTS["long"]}, "from 12:00 to 13:00 customers come, and no shift"),
         ({"a": {"start": "08:00", "length": 8, "max": 9}}, r"from 09:00 to 10:00.*only 9 servers.*service_level is 0"),
-        ({"a": SHIFTS["short"] | {"max": 14}}, r"from \d\d:00 to .*limits leave it \d servers of the"),
+        ({"a": SHIFTS["short"] | {"max": 14}}, r"from \d\d:00 to .*`max` leaves it \d servers once"),
+        ({"a": {"start": "08:00", "end": "12:30"}, "b": {"start": "12:30", "length": 4}}, "12:00.*Shorten `interval`"),
+        ({"a": {"start": "8:00", "end": "4:00"}}, "shifts.a.end.*would last 20 hours"),
+        ({"a": {"start": "08:00", "length": "8:00", "breaks": ["12:00-13:00", "12:30-14:00"]}}, "breaks.*overlap"),
         ({"a": {"start": "08:00"}}, "shifts.a.*`length` or an `end`"),
         ({"a": {"start": "08:00", "length": 8, "breaks": "17:00-18:00"}}, "shifts.a.breaks.*not lie within"),
-        ({"a": {"start": "20:00", "length": 2}}, "shifts.a.*no interval"),
+        ({"a": {"start": "20:00", "length": 2}}, "'a' is on duty throughout no interval, as it runs from 20:00"),
     ],
 )
 def test_shifts_that_cannot_do_get_the_interval_and_the_reason(shifts, message):
@@ -175,3 +180,43 @@ def test_the_command_writes_the_roster_in_every_form(tmp_path, monkeypatch):
     page = (tmp_path / "roster.html").read_text(encoding="utf-8")
     assert "Erlang C" in page
     assert NAMES[0] not in page
+
+
+def test_a_shift_from_before_the_horizon_is_paid_once():
+    night = {"start": "22:00", "length": 3}
+    assert choices({"a": night}, 36) == {"a": ([0, 22, 23, 24], 6)}
+    assert choices({"a": night | {"each_day": True}}, 36) == {"a Sun before": ([0], 3), "a Mon": ([22, 23, 24], 3)}
+
+
+@pytest.mark.parametrize("header", ["Cost per hour", "Cost ($/h)", "Hourly rate"])
+def test_a_cost_per_hour(header):
+    table = pd.DataFrame({"Start": "08:00", "End": "12:00", "Break": "10:00-11:00", header: 20}, index=["a"])
+    assert choices(table) == {"a": ([8, 9, 11], 60)}
+    assert choices(table.assign(Paid="yes"))["a"][1] == 80
+
+
+def test_a_node_that_blocks_is_not_starved():
+    network = desk(arrivals=60, service_time="5 min", routes={"b": 0.5}).to_dict()
+    network["nodes"]["b"] = {"service_time": "10 min", "capacity": 8, "on_full": "block"}
+    target = TARGET | {"interval": 4, "wait_target": {"a": "20 s", "b": "30 min"}}
+    roster = qnats.staff(network, **target, shifts={"all": {"start": "08:00", "length": 8}})
+    assert roster.servers["a"][0] + roster.servers["b"][0] <= 17  # each has a load of 5
+
+
+def test_those_left_at_closing_are_pointed_out():
+    network, shifts = desk(12, arrivals=steps([0, 8], [30, 0])), {"all": {"start": "08:00", "length": 8}}
+    assert "From 16:00" in qnats.staff(network, **TARGET, shifts=shifts).warnings[0]
+    with pytest.raises(qnats.QnatsError, match=r"from 16:00 on.*mean wait has no end"):
+        qnats.staff(network, interval=1, wait_mean="1 min", shifts=shifts)
+
+
+def test_a_target_that_is_met_by_driving_customers_away_is_pointed_out():
+    assert "give up at 'a'" in qnats.staff(desk(balk=0.9), interval=2, wait_mean="2 min").warnings[0]
+
+
+def test_the_solver_prints_nothing(capfd, monkeypatch):
+    milp = scipy.optimize.milp
+    monkeypatch.setattr(scipy.optimize, "milp", lambda *given, **keys: os.write(1, b"stray") and milp(*given, **keys))
+    qnats.staff(desk(), **TARGET, shifts=SHIFTS)
+    os.write(1, b"ours")
+    assert capfd.readouterr().out == "ours"

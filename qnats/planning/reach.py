@@ -1,0 +1,41 @@
+"""Why a target is out of reach, and where."""
+
+import numpy as np
+
+from qnats.arrays import Ints
+from qnats.errors import QnatsError
+from qnats.planning.covering import Covering
+from qnats.planning.judging import Judge
+from qnats.planning.shift_search import Staffing
+
+
+def out_of_reach(
+    judge: Judge, found: Staffing, least: Ints, most: Ints, coverings: dict[str, Covering] | None
+) -> QnatsError:
+    """`found` is the nearest that the search came."""
+    goal, label, measures = judge.goal, judge.part.clock.label, judge.measure(found.servers)
+    node, k = np.argwhere((goal.slack(measures) < 0) | (found.servers < least))[0]
+    name = judge.names[node]
+    achieved, when = goal.achieved(judge.result(found.servers)[name]), ""
+    if goal.periods is not None and goal.pooled:
+        own = np.flatnonzero(goal.periods == goal.periods[k])
+        k = own[np.argmin(np.nan_to_num(np.fmin.reduce(measures.rooms) * measures.customers)[node, own])]
+        when = f"from {label(goal.edges[own[0]])} to {label(goal.edges[own[-1] + 1])} as a whole, and most of all "
+        achieved |= {
+            key: goal.averaged(each, measures.customers[node]) for key, each in achieved.items() if key != "utilization"
+        }
+    figures = ", ".join(f"{key} is {each[k]:.3g} (target {goal.limits[key]:.3g})" for key, each in achieved.items())
+    reached, count = figures + " overall" * bool(when), found.servers[node, k]
+    covering = coverings[name] if coverings else None
+    has_limits = covering is not None and bool(np.isfinite(covering.limits[1]).any())
+    if covering and not covering.covers[k].any():
+        reason = f"no shift is on duty throughout it, and {reached}. Add one"
+    elif covering and count < min(most[node, k], found.need[node, k]):
+        limit = "the shifts' `max`" if has_limits else "`max_servers`"
+        reason = f"{limit} leaves it {count:,} servers once the other intervals have theirs, and {reached}. Raise that"
+    elif covering and has_limits and (count < most[node, k] or count >= covering.most_servers[k]):
+        reason = f"the shifts can give it only {count:,} servers, with which {reached}. Raise their `max`"
+    else:
+        reason = f"even with the most servers allowed, {count:,}, on duty throughout, {reached}. Raise `max_servers`"
+    when += f"from {label(goal.edges[k])} to {label(goal.edges[k + 1])}"
+    return QnatsError(f"the target is out of reach {when}: {reason}, or ease the target", ("nodes", name))
