@@ -7,7 +7,7 @@ import numpy as np
 
 from qnats.errors import shown
 from qnats.planning.goal import Goal
-from qnats.planning.shifts import Choice
+from qnats.planning.starts import Choice
 from qnats.queues.station import Station
 from qnats.results.findings import Findings
 from qnats.results.node_result import NodeResult

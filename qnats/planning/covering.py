@@ -3,14 +3,14 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qnats.arrays import Floats, Ints
-from qnats.planning.shifts import Choice
+from qnats.planning.starts import Choice
 
 _NODES = 300  # of the search tree. Unlike a limit on time, that gives the same answer each run
 _SMALL = 4000  # intervals times choices, up to which the best cover is sought
@@ -39,6 +39,7 @@ class Covering:
     """[least or most, group]."""
     present: float
     """The share that shrinkage leaves."""
+    _known: dict[bytes, Ints] = field(default_factory=dict)
 
     @classmethod
     def of(cls, offered: Sequence[Choice], intervals: int, shrinkage: float) -> "Covering":
@@ -85,10 +86,12 @@ class Covering:
         return None if found is None else np.round(found.x[: len(self.costs)]).astype(np.int64)
 
     def closest(self, need: Ints, most: Ints) -> Ints:
-        found = self.cheapest(need, most)
-        found = self.nearest(need, most) if found is None else found
-        assert found is not None
-        return found
+        if (key := np.array([need, most]).tobytes()) not in self._known:
+            found = self.cheapest(need, most)
+            found = self.nearest(need, most) if found is None else found
+            assert found is not None
+            self._known[key] = found
+        return self._known[key]
 
     def _solved(self, need: Ints, most: Ints, curves: Sequence[Curves], penalty: float | None) -> Any:
         """The unknowns are the people, each interval's shortfall, and each curve's y."""
@@ -124,7 +127,13 @@ class Covering:
             )
             limits.append(LinearConstraint(rows(1, None, None, (own.sum(axis=0) > 0)[None] * 1.0), lb=margin))
         costs = np.maximum(self.costs, 1e-6 * self.costs.max(initial=0) or 1e-6)
-        gap = _GAP if self.covers.size * (1 + 3 * bool(curves)) > _SMALL else 1e-3 if curves else 1e-6
+        gap = (
+            _GAP * (1 + bool(curves))
+            if self.covers.size * (1 + 3 * bool(curves)) > _SMALL
+            else 1e-3
+            if curves
+            else 1e-6
+        )
         with _muted():
             found = milp(
                 np.concatenate([costs, np.repeat([penalty or 0, 0], sizes[1:])]),

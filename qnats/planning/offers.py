@@ -16,7 +16,7 @@ from qnats.planning.covering import Covering, people_for
 from qnats.planning.goal import Goal
 from qnats.planning.parts import unfiltered, with_servers
 from qnats.planning.roster import Plan
-from qnats.planning.shifts import Choice
+from qnats.planning.starts import Choice
 from qnats.planning.views import overtime_hours
 from qnats.presentation import Result
 from qnats.queues.station import MAX_CUSTOMERS

@@ -9,6 +9,7 @@ from qnats.errors import QnatsError, choices, located, shown
 from qnats.io.documents import SUFFIXES
 from qnats.io.network_file import read_document
 from qnats.model.functions import is_pandas
+from qnats.planning.shifts import as_break
 
 _KEYS = {
     "name": r"(shift ?)?name|shift",
@@ -57,7 +58,7 @@ def _from_table(sheet: Any) -> dict[str, Any]:
         keys = {key: cells[place] for key, cells in columns.items() if cells[place] not in ("", None)}
         pause = {key.removeprefix("break "): keys.pop(key) for key in list(keys) if key.startswith("break ")}
         if pause.keys() - {"paid"} or (pause and "breaks" in keys):
-            keys["breaks"] = [pause | ({"length": keys["breaks"][0]} if "breaks" in keys else {})]
+            keys["breaks"] = [as_break(each).given() | pause for each in keys.get("breaks", [{}])]
         if "end" in keys and "length" in keys:  # which may then be the paid hours
             raise QnatsError(f"row {number} has both an end and a length. Keep one, and give paid hours as `cost`")
         name = str(keys.pop("name", "") or f"{keys.get('start')}-{keys.get('end') or keys.get('length')}")

@@ -42,6 +42,9 @@ class ShiftSearch:
     def _slack(self, servers: Ints) -> Floats:
         return self.goal.slack(self.measure(servers))
 
+    def _meets(self, staffing: Staffing) -> bool:
+        return not (self._slack(staffing.servers) < 0).any()
+
     def _each_slack(self, servers: Ints) -> Floats:
         """As if the target held in every interval."""
         return np.asarray(np.fmin.reduce(self.measure(servers).rooms))
@@ -69,12 +72,12 @@ class ShiftSearch:
         typical = [np.median(each[each > 0]) if (each > 0).any() else np.nan for each in bracket.slopes * roots]
         slopes = np.minimum(np.array(typical)[:, None] / roots, 2 * np.abs(bracket.slopes))
         best, usual = self.settled(self.cover(bracket.passing, slopes)), self.cover(guess, slopes)
-        is_beaten = self._cost(usual) < self._cost(best) and not (self._slack(usual.servers) < 0).any()
+        is_beaten = self._cost(usual) < self._cost(best) and self._meets(usual)
         return self._trimmed(usual) if is_beaten else best
 
     def settled(self, close: Staffing, may_trim: bool = True) -> Staffing:
         best = self._over_periods(close) if self.goal.pooled else self._raised(close)
-        if (self._slack(best.servers) < 0).any() or not may_trim:
+        if not self._meets(best) or not may_trim:
             return best
         return self._trimmed(best if self.goal.pooled else self._eased(best))
 
@@ -110,19 +113,24 @@ class ShiftSearch:
             need = np.maximum(np.where(slack < 0, latest.need, np.minimum(latest.need, latest.servers - spare)), floor)
             if self._cost(latest := self.cover(need, best.slopes)) >= self._cost(best):
                 break
-            best = best if (self._slack(latest.servers) < 0).any() else latest
+            best = latest if self._meets(latest) else best
         return best
 
     def _trimmed(self, best: Staffing) -> Staffing:
         """Drop people while the target holds. Among few choices, also exchange one or two for cheaper ones."""
-        exchanges = _EXCHANGES
+        exchanges, needed = _EXCHANGES, set[bytes]()
         while True:
-            trials = self._changed(best, _drops)
-            found = next((each for each in trials if not (self._slack(each.servers) < 0).any()), None)
+            found = None
+            for each in self._changed(best, _drops):
+                # One who could not be spared cannot be once others have gone.
+                if (loss := (best.servers - each.servers).tobytes()) not in needed and self._meets(each):
+                    found = each
+                    break
+                needed.add(loss)
             for each in islice(self._changed(best, _exchanges), 0 if found else exchanges):
                 exchanges -= 1
-                if not (self._slack(each.servers) < 0).any():
-                    found = each
+                if self._meets(each):
+                    found, needed = each, set()
                     break
             if found is None:
                 return best
@@ -171,10 +179,7 @@ class ShiftSearch:
             if any(each is None for each in people):
                 break
             staffing = self._of([each for each in people if each is not None], close.need, close.slopes)
-            if (
-                any(np.array_equal(staffing.servers, each.servers) for each in tried)
-                and not (self._slack(staffing.servers) < 0).any()
-            ):
+            if any(np.array_equal(staffing.servers, each.servers) for each in tried) and self._meets(staffing):
                 break
             tried.append(staffing)
             found = self.measure(staffing.servers)
@@ -184,7 +189,7 @@ class ShiftSearch:
             )
             is_short = (np.delete(found.rooms, self.goal.pooled, axis=0) < 0).any(axis=0)
             floor = np.where(is_short, np.minimum(staffing.servers + 1, self.most), floor)
-        good = [each for each in (*tried, close) if not (self._slack(each.servers) < 0).any()]
+        good = [each for each in (*tried, close) if self._meets(each)]
         return min(good, key=self._cost) if good else self._raised(close)
 
     def _curves(

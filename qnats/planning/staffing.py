@@ -20,7 +20,7 @@ from qnats.planning.parts import unfiltered
 from qnats.planning.roster import Roster
 from qnats.planning.rounds import Planner
 from qnats.planning.shift_files import read_shifts
-from qnats.planning.shifts import Choice, shift_choices
+from qnats.planning.starts import Choice, shift_choices
 from qnats.planning.views import roster_view
 from qnats.request import prepare
 from qnats.results.summary import interval_edges

@@ -8,7 +8,7 @@ import numpy as np
 from qnats.planning.covering import people_for
 from qnats.planning.goal import Goal
 from qnats.planning.roster import Plan
-from qnats.planning.shifts import Choice
+from qnats.planning.starts import Choice
 from qnats.report.digits import formatted
 from qnats.report.overview import HEADINGS, method_line
 from qnats.report.roster_view import RosterView

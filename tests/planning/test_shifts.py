@@ -13,7 +13,7 @@ from helpers import NAMES, run, steps
 import qnats
 from qnats.planning.covering import Covering
 from qnats.planning.shift_files import read_shifts
-from qnats.planning.shifts import shift_choices
+from qnats.planning.starts import shift_choices
 
 TARGET = {"interval": "1 h", "service_level": 0.8, "wait_target": "1 min"}
 SHIFTS = {
@@ -196,7 +196,8 @@ def test_a_cost_per_hour(header):
 
 
 def test_a_node_that_blocks_is_not_starved():
-    network = desk(arrivals=60, service_time="5 min", routes={"b": 0.5}).to_dict()
+    network = desk(arrivals=60, service_time="5 min").to_dict()
+    network["nodes"]["a"]["routes"] = {"b": 0.5}
     network["nodes"]["b"] = {"service_time": "10 min", "capacity": 8, "on_full": "block"}
     target = TARGET | {"interval": 4, "wait_target": {"a": "20 s", "b": "30 min"}}
     roster = qnats.staff(network, **target, shifts={"all": {"start": "08:00", "length": 8}})
