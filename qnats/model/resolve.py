@@ -85,7 +85,7 @@ class Resolver:
 
     def samples(self, table: Table) -> Floats:
         """The durations in a table's column."""
-        from qnats.tables.reading import table_samples
+        from qnats.tables.schedule import table_samples
 
         self.files.update([Path(table.file)] if table.file else [])
         return table_samples(table, self.clock, self.notices, self.snapshots.sheets)
@@ -133,7 +133,7 @@ class Resolver:
         return (seconds - (self.clock.start or 0)) / unit, period
 
     def _table(self, table: Table, quantity: Quantity) -> Curve:
-        from qnats.tables.reading import table_schedule  # pandas is slow to import
+        from qnats.tables.schedule import table_schedule  # pandas is slow to import
 
         self.files.update([Path(table.file)] if table.file else [])
         times, values, period = table_schedule(

@@ -1,6 +1,6 @@
 """Staff the nodes from upstream down, check the whole, and go round again with what the check showed."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,9 +8,10 @@ import networkx as nx
 import numpy as np
 
 from qnats.analysis import analyze
-from qnats.arrays import Floats, Ints
+from qnats.arrays import Ints
 from qnats.contract.problem import Problem
 from qnats.model.network import Network
+from qnats.planning.bound import bare_needs
 from qnats.planning.covering import Covering
 from qnats.planning.goal import Goal
 from qnats.planning.judging import Judge, confirmation, tolerances
@@ -171,7 +172,7 @@ class Planner:
         return float(min(each.service_rate.averages(self.goal.edges).min() for each in streams) * self.goal.edges[1])
 
     def lower_bound(self) -> float | None:
-        """The cost of covering what each interval needs even if its neighbours have servers to spare."""
+        """The cost of covering the bare needs, where intervals and nodes are apart enough to have any."""
         if not self.coverings or self.goal.pooled or "utilization" in self.goal.limits:
             return None
         total = 0.0
@@ -181,18 +182,6 @@ class Planner:
                 self.network.index(each) in nx.ancestors(self.problem.graph, index) for each in self.limits
             ):
                 return None
-            needs = np.sum(list(self._alone(judge, self._found[place].need, self.limits[name])), axis=0)
-            total += self.coverings[name].least_cost(needs[0], self.limits[name][1]) or 0
+            needs = bare_needs(judge, self._found[place].need, self.limits[name])
+            total += self.coverings[name].least_cost(needs, self.limits[name][1]) or 0
         return total
-
-    def _alone(self, judge: Judge, need: Ints, limits: tuple[Ints, Ints]) -> Iterator[Ints]:
-        """For the even intervals and then the odd, with 0 for the others."""
-        ample, (least, most) = need + np.ceil(2 * np.sqrt(need) + 2).astype(np.int64), (each[None] for each in limits)
-        for parity in range(2):
-            is_tried = np.arange(need.shape[1]) % 2 == parity
-
-            def slack(roster: Ints, is_tried: Any = is_tried) -> Floats:
-                return self.goal.slack(judge.own(np.where(is_tried, roster, ample)))
-
-            guess = need - np.ceil(0.35 * np.sqrt(need)).astype(np.int64)
-            yield is_tried * (Search(slack, least, most).bracket(guess, 2 if need.max() > 50 else 4, 0.35).failing + 1)

@@ -1,8 +1,6 @@
-"""Resolve `{file: ...}`: what a table's numbers mean, and where they fall on the network's time axis."""
+"""What a table's numbers mean: counts, rates or a log, in which unit, and on which days."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property, lru_cache
@@ -11,13 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from qnats.arrays import Floats
 from qnats.errors import QnatsError, choices, located, shown
 from qnats.tables.columns import Columns
 from qnats.tables.days import Days, counted_days
 from qnats.tables.headers import folded, has_role
 from qnats.tables.keys import Table
-from qnats.tables.lengths import column_durations
 from qnats.tables.long_form import in_long_form
 from qnats.tables.profile import (
     FIRST_REAL_DAY,
@@ -38,38 +34,6 @@ from qnats.units import DAY, SECONDS, Clock, split_unit, unit_name
 
 _RATE_WORDS = re.compile(r"\b(rates?|lambda|intensity)\b|λ|\bper\b|/")
 LOG_INTERVAL = 900.0
-
-
-def table_schedule(
-    table: Table, quantity: str, clock: Clock, horizon: float, notices: list[str], sheets: dict[object, Sheet]
-) -> tuple[Floats, Floats, float | None]:
-    """Times, the values that apply from them on, and the period if they repeat.
-
-    `sheets` holds the files that have been read already.
-    """
-    with _reading(table, quantity, clock, notices, sheets) as reading:
-        return reading.schedule(horizon)
-
-
-def table_samples(table: Table, clock: Clock, notices: list[str], sheets: dict[object, Sheet]) -> Floats:
-    with _reading(table, "duration", clock, notices, sheets) as reading:
-        samples = column_durations(columns := reading.columns, table, clock)
-        reading.notices.extend([*columns.sheet.notices, *columns.notices])
-        return samples
-
-
-@contextmanager
-def _reading(
-    table: Table, quantity: str, clock: Clock, notices: list[str], sheets: dict[object, Sheet]
-) -> Iterator["Reading"]:
-    """Errors and notices name the table."""
-    reading = Reading(table, quantity, clock, [], sheets)
-    try:
-        yield reading
-    except QnatsError as error:
-        error.problem = f"{reading.name}: {error.problem}"
-        raise
-    notices += [f"{reading.name}: {notice}" for notice in reading.notices]
 
 
 @lru_cache(maxsize=2)
@@ -251,37 +215,6 @@ class Reading:
             )
         return 1.0
 
-    def schedule(self, horizon: float) -> tuple[Floats, Floats, float | None]:
-        table, rows, profile = self.table, self.rows, self.profile()
-        with located("period"):
-            period = None if table.period is None else self.clock.positive_duration(table.period) * self.scale
-        if (table.average or table.day) and not rows.is_dated:
-            raise QnatsError(
-                f"`{'day' if table.day else 'average'}` needs dates, and the table has none. Remove it, or see `time`"
-            )
-        # Where dates are numbers, a mean of the rows for each time of day is the average day.
-        is_pooled = (
-            rows.has_serials
-            and table.repeats == "mean"
-            and not (table.day or self.clock.day)
-            and horizon * self.scale <= DAY
-        )
-        if table.average or is_pooled:
-            is_weekly = table.average == "week"
-            profile, period = self.days(profile, is_weekly).mean(is_weekly).known(), WEEK if is_weekly else DAY
-        elif rows.is_clock and not rows.is_dated:
-            period = period or DAY
-        elif rows.is_dated and rows.starts.max() < 8 * DAY:  # weekdays
-            profile, period = Profile(profile.starts - DAY, profile.ends - DAY, profile.values), WEEK
-        origin, span = self._origin(profile, period, horizon * self.scale), horizon * self.scale
-        times, values = self._filled(profile.known(), origin, span, period)
-        if self.quantity == "servers" and table.average and not np.array_equal(values, np.round(values)):
-            self.notices.append("the average numbers of servers were rounded to whole ones")
-            values = np.round(values)
-        if (values := values * table.scale + table.offset).min() < 0:
-            raise QnatsError(f"an `offset` of {table.offset:g} makes a value negative. Raise it")
-        return (times - origin) / self.scale, values, period and period / self.scale
-
     def days(self, profile: Profile, by_weekday: bool = False) -> Days:
         """The days that count, with what is missing from them as `gaps` says."""
         days, table = Days.of(profile), self.table
@@ -302,30 +235,6 @@ class Reading:
         arrivals = np.nansum(days.values * np.diff(days.edges)) / self.scale
         return days.on(counted_days(days.dates, arrivals, table.empty_days, self.notices))
 
-    def _origin(self, profile: Profile, period: float | None, span: float) -> float:
-        """The table's time at t = 0."""
-        rows, clock = self.rows, self.clock
-        if not rows.is_clock:
-            return 0.0
-        first, last = profile.starts[0], profile.starts[-1]
-        if clock.start is None and first % DAY > 0 and span < DAY and not self.table.day:
-            raise QnatsError(
-                f"its times begin at {time_label(rows, first % DAY)}, and the network does not say when t = 0 is. "
-                f'Add `start: "{time_label(rows, first % DAY)}"` beside `horizon`'
-            )
-        start = clock.start or 0.0
-        if period in (DAY, WEEK) and last < WEEK + DAY:
-            return start + (clock.day.weekday() * DAY if clock.day and period == WEEK else 0)
-        if self.table.day is None and clock.day is None:
-            if last - first // DAY * DAY >= max(start + span, DAY) and self.table.period is None:
-                raise QnatsError(
-                    f"it runs from {time_label(rows, first)} to {time_label(rows, last)}, past the horizon. Pick a "
-                    "start "
-                    "with `day`, or give `average: day` or `average: week`"
-                )
-            return float(first // DAY * DAY + start)
-        return self.day_start(profile) + start
-
     def day_start(self, profile: Profile) -> float:
         """Midnight of the chosen day, which the table must have."""
         rows, clock, first, last = self.rows, self.clock, profile.starts[0], profile.starts[-1]
@@ -342,43 +251,3 @@ class Reading:
             )
             raise QnatsError(f"it has no rows for {day}; it runs {known}. Pick another `day`")
         return day.toordinal() * DAY
-
-    def _filled(self, profile: Profile, origin: float, span: float, period: float | None) -> tuple[Floats, Floats]:
-        """Steps that cover the horizon or the period, with the gaps filled as the table's `gaps` says."""
-        starts, ends, values = profile.starts, profile.ends, profile.values
-        if period is None:
-            gap_starts, gap_ends = np.append(-np.inf, ends), np.append(starts, np.inf)
-            held, lows, highs = (
-                np.append(values[0], values),
-                np.maximum(gap_starts, origin),
-                np.minimum(gap_ends, origin + span),
-            )
-        else:
-            if starts[-1] - starts[0] >= period:
-                raise QnatsError("its times span more than the `period`. Lengthen it")
-            gap_starts, gap_ends, held = ends, np.append(starts[1:], starts[0] + period), values
-            shifts = np.floor((np.minimum(gap_ends, 1e300) - origin - 1e-9 * period) / period) * period
-            lows, highs = np.maximum(gap_starts - shifts, origin), np.minimum(gap_ends - shifts, origin + span)
-        if period is None and not ((ends > origin) & (starts < origin + span)).any():
-            raise QnatsError(
-                f"its times, from {time_label(self.rows, starts[0])} to {time_label(self.rows, starts[-1])}, all lie "
-                "outside the horizon. Check `start` and `horizon`, and write times of day like 08:30"
-            )
-        is_gap = gap_ends > gap_starts
-        matters = is_gap & (highs - lows > 1e-9 * span)
-        policy = self._gap_policy(lows[matters], highs[matters]) if matters.any() else "hold"
-        times = np.concatenate([starts, np.where(np.isinf(gap_starts), min(origin, starts[0]), gap_starts)[is_gap]])
-        order = np.argsort(times, kind="stable")
-        order = order[np.append(True, np.diff(times[order]) > 0)]
-        return times[order], np.concatenate([values, held[is_gap] * (policy == "hold")])[order]
-
-    def _gap_policy(self, starts: Floats, ends: Floats) -> str:
-        first = int(np.argmin(starts))
-        more = f" and in {len(starts) - 1} more gaps" if len(starts) > 1 else ""
-        where = f"from {time_label(self.rows, starts[first])} to {time_label(self.rows, ends[first])}{more}"
-        if self.table.gaps in ("zero", "hold"):
-            return self.table.gaps
-        if self.table.gaps is None and self.quantity == "arrivals" and self.kind != "rates":
-            self.notices.append(f"it has no counts {where}, so they were taken as zero. Confirm that with `gaps: zero`")
-            return "zero"
-        raise QnatsError(f"it has no value {where}. Give `gaps: zero`, or `gaps: hold` to keep the value before")

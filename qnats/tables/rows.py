@@ -1,4 +1,4 @@
-"""Find a sheet's columns of times and values, and read them as rows. Where that is not clear, ask."""
+"""Read a sheet's columns of times and values as rows."""
 
 import re
 from dataclasses import dataclass, replace
@@ -10,22 +10,17 @@ import pandas as pd
 
 from qnats.arrays import Flags, Floats
 from qnats.errors import QnatsError, located, shown
-from qnats.tables.columns import BARE_CLOCK, Columns, are_placeholders, listed, twelve_hours
-from qnats.tables.duties import may_be_head_count, person_column, stints
-from qnats.tables.headers import folded, has_role, is_personal, with_role, words
+from qnats.tables.columns import Columns, are_placeholders, twelve_hours
+from qnats.tables.duties import stints
+from qnats.tables.headers import folded, has_role, words
 from qnats.tables.keys import Table
 from qnats.tables.lengths import time_between, written_lengths
 from qnats.tables.numbers import cell_place, read_numbers
-from qnats.tables.stamps import describe, read_stamps
+from qnats.tables.picking import END_HEADER, ENDING, interval_headers, time_columns, value_columns
+from qnats.tables.stamps import read_stamps
 from qnats.tables.totals import SURELY, left_out
 from qnats.units import DAY, unit_name
 
-_TIME_HEADER = re.compile(
-    r"(t|times?|start|from|period|interval|slot|seconds?|minutes?|hours?|days?|hr|hour of day)( ?\(.*\))?"
-)
-_ROW_NUMBERS = re.compile(r"row ?names?|row|index|id|no\.?|#|unnamed.*|column 1")
-_END_HEADER = re.compile(r"(interval |period |shift )?(ends?|to|until|finish(es)?|stop)( time| at)?")
-_ENDING = re.compile(r"(interval|period|slot|hour|half hour|time) end(s|ing)?|ending")
 _OFFSET = re.compile(r"(:\d\d ?\+|:\d\d:[\d.]+ ?-)(?!00:?00)\d\d(:?\d\d)?$")
 _FRACTIONAL = re.compile(r"rate|lambda|value|mean|average|\bper\b|/|column 2")
 
@@ -64,7 +59,9 @@ class RowReader:
     def read(self) -> Rows:
         table, columns = self.table, self.columns
         needs_values = table.kind != "log" or self.quantity != "arrivals"
-        is_wide = table.time is None and table.value is None and len(self._interval_headers) >= 2 and needs_values
+        is_wide = (
+            table.time is None and table.value is None and len(interval_headers(self.columns)) >= 2 and needs_values
+        )
         rows = self._wide() if is_wide else self._long(needs_values)
         if (
             table.kind != "log"
@@ -84,17 +81,19 @@ class RowReader:
     def _long(self, needs_values: bool) -> Rows:
         named = self._named_values
         with located("time"):
-            times = self._time_columns(named)
+            times = time_columns(self.columns, self.table.time, named)
         rows = self._timed(times)
         if not rows.is_dated:
             self._check_dates([*times, *named])
         if not needs_values:
             return self._without_placeholders(rows)
-        if self.table.kind != "log" and rows.has_times and _ENDING.fullmatch(words(times[-1]).removesuffix(" time")):
+        if self.table.kind != "log" and rows.has_times and ENDING.fullmatch(words(times[-1]).removesuffix(" time")):
             rows = self._from_ends(rows, times[-1])
         if self.quantity == "servers":
             self._check_shifts(rows, times[-1])
-        names = named or self._value_columns(times, rows)
+        names = named or value_columns(
+            self.columns, times, self.quantity, rows.has_times and not np.isnan(rows.lengths).any()
+        )
         if not names:
             places, starts, lengths = stints(self.columns.cells, rows.starts, rows.lengths, self.columns.notices)
             if not len(places):
@@ -122,8 +121,9 @@ class RowReader:
         return rows.only(~is_none)
 
     def _from_ends(self, rows: Rows, name: str) -> Rows:
+        backwards = np.append(0, -np.diff(rows.starts))  # a day's last interval may end at its own 00:00
         ends = rows.starts + DAY * (
-            rows.is_clock and np.append(False, np.diff(rows.starts) < -DAY / 2) & (rows.starts % DAY == 0)
+            (backwards > DAY / 2) & (backwards < DAY) & (rows.starts % DAY == 0) & rows.is_clock
         )
         if len(steps := np.diff(np.unique(ends))) == 0 or not np.isnan(rows.lengths).all():
             return rows
@@ -137,7 +137,7 @@ class RowReader:
             hours = np.array([rows.starts, rows.starts + rows.lengths]) % DAY / 3600
             if ((hours >= 1) & (hours < 13)).all() and ((rows.lengths > DAY / 2) & (rows.lengths < DAY)).any():
                 raise twelve_hours(start)
-        for name in (each for each in columns.of_kind("number") if _END_HEADER.fullmatch(words(each))):
+        for name in (each for each in columns.of_kind("number") if END_HEADER.fullmatch(words(each))):
             if (
                 not rows.is_clock
                 and (columns.numbers(name)[np.argsort(rows.starts)][:-1] > np.sort(rows.starts)[1:]).any()
@@ -176,75 +176,8 @@ class RowReader:
         rows = Rows(cells.index, np.nan_to_num(days) * DAY + seconds, lengths, None, "", True, is_dated)
         return replace(rows, has_times=has_times, has_serials=columns.is_serial(names[0]))
 
-    @cached_property
-    def _interval_headers(self) -> list[str]:
-        names = [str(name) for name in self.columns.cells]
-        clocks = [name for name in names if describe(name, bool(BARE_CLOCK.fullmatch(name))) == (False, True)]
-        hours = [name for name in names if name.isdigit() and int(name) <= 24]
-        return clocks or (hours if len(hours) >= 4 else [])
-
-    def _time_columns(self, values: list[str]) -> tuple[str, ...]:
-        columns, time = self.columns, self.table.time
-        dates, kinds = [name for name in columns.dates if name not in values], columns.kinds
-        if time is not None:
-            names = tuple(map(columns.sheet.column, [time] if isinstance(time, str) else time))
-            is_of_day = kinds[names[0]] == "clock" or folded(names[0]) in ("hour", "hr", "hour of day")
-            return (dates[0], *names) if len(names) == 1 and is_of_day and dates else names
-        timed = [
-            name
-            for name in columns.of_kind("moment", "clock")
-            if name not in values and not _END_HEADER.fullmatch(words(name))
-        ]
-        timed = timed or [name for name in columns.of_kind("moment", "clock") if _ENDING.fullmatch(words(name))]
-        if len(timed) > 1:
-            timed = [name for name in timed if not re.search("break|lunch", words(name))] or timed
-            timed = [name for name in timed if not has_role(name, "duration", "wait", "wrap", "end")] or timed
-            timed = with_role(timed, "arrival") or timed
-        counted = [
-            name for name in columns.of_kind("number") if name not in values and _TIME_HEADER.fullmatch(folded(name))
-        ]
-        if len(timed) == 1 and (kinds[timed[0]] == "moment" or len(dates) <= 1):
-            return (*dates[: kinds[timed[0]] == "clock"], timed[0])
-        if not timed and len(counted) <= 1 and len(dates) <= 1 and (dates or counted):
-            return (*dates, *counted)
-        if not timed and not dates and len(kinds) == 2 and len(columns.of_kind("number")) == 2:
-            return (next(name for name in kinds if name not in values),)
-        raise QnatsError(
-            f"say which column holds the times, with `time`: {listed([*timed, *dates, *counted] or kinds)}"
-        )
-
-    def _value_columns(self, times: tuple[str, ...], rows: Rows) -> list[str]:
-        """None for a roster with a row per person."""
-        kinds = self.columns.kinds
-        others = [
-            name
-            for name in kinds
-            if name not in times and not (_ROW_NUMBERS.fullmatch(folded(name)) and len(kinds) > 2)
-        ]
-        numeric = [name for name in others if kinds[name] == "number"]
-        if self.quantity == "servers" and not np.isnan(rows.lengths).any() and rows.has_times:
-            has_people = person_column(self.columns.cells) is not None
-            heads = [name for name in numeric if may_be_head_count(name, has_people)]
-            if has_people and len(heads) == 1 and not has_role(heads[0], "servers", "count"):
-                self.columns.notices.append(f"{shown(heads[0])} was read as a head count. Confirm that with `value`")
-            if len(heads) < len(numeric) or any(
-                kinds[name] == "text" and has_role(name, "person", "resource") for name in others
-            ):
-                numeric = heads
-                if not heads:
-                    return []
-        if len(numeric := numeric or (others if len(others) == 1 and not is_personal(others[0]) else [])) != 1:
-            options = f": {listed(numeric or others)}" if others else ""
-            remedy = (
-                "A list of columns is added up"
-                if self.quantity == "servers"
-                else "If each row is one customer, give `kind: log`"
-            )
-            raise QnatsError(f"say which column holds the values, with `value`{options}. {remedy}")
-        return numeric
-
     def _lengths(self, start: str, lengths: Floats) -> Floats:
-        ends = [name for name in self.columns.of_kind("moment", "clock") if _END_HEADER.fullmatch(words(name))]
+        ends = [name for name in self.columns.of_kind("moment", "clock") if END_HEADER.fullmatch(words(name))]
         if len(ends) != 1 or ends[0] == start or self.table.kind == "log":
             return lengths
         between = time_between(self.columns, start, ends[0])
@@ -268,7 +201,7 @@ class RowReader:
 
     def _wide(self) -> Rows:
         """A row per day, and a column per interval."""
-        columns, headers = self.columns, self._interval_headers
+        columns, headers = self.columns, interval_headers(self.columns)
         cells, dates = columns.cells, columns.dates or columns.of_kind("moment")
         slots = read_stamps(pd.Series(headers, name="the header", dtype=object), None, True)
         days = columns.stamps(dates[0], False).days if dates else np.arange(len(cells)) + 8.0
