@@ -1,6 +1,7 @@
 """The cheapest people who cover what each interval needs, as an integer programme."""
 
 import os
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from qnats.planning.starts import Choice
 _NODES = 300  # of the search tree. Unlike a limit on time, that gives the same answer each run
 _SMALL = 4000  # intervals times choices, up to which the best cover is sought
 _GAP = 0.005  # beyond that: proving the last half per cent takes most of the time
+_MUTING = threading.Lock()  # or one thread could restore the output that another has muted
 
 
 class Curves(NamedTuple):
@@ -150,7 +152,7 @@ class Covering:
 @contextmanager
 def _muted() -> Iterator[None]:
     """HiGHS prints stray lines to the process's standard output, where they would spoil JSON and CSV."""
-    with ExitStack() as stack:
+    with _MUTING, ExitStack() as stack:
         with suppress(OSError):  # there is none
             stack.callback(os.close, kept := os.dup(1))
             stack.callback(os.dup2, kept, 1)

@@ -54,8 +54,9 @@ def as_minutes(log):
 
 
 def at_night(log):
-    times = {key: (log[key] + pd.Timedelta("12h")).dt.time for key in ("Arrival", "Start", "End")}
-    first = (log["Arrival"] + pd.Timedelta("12h")).groupby(log["Case ID"]).transform("min")
+    later = pd.Timedelta("13h")  # the morning's peak is then at midnight
+    times = {key: (log[key] + later).dt.time for key in ("Arrival", "Start", "End")}
+    first = (log["Arrival"] + later).groupby(log["Case ID"]).transform("min")
     return log.assign(Date=first.dt.date, **times)
 
 
@@ -94,7 +95,6 @@ FORMS = {
         {},
     ),
     "an outcome that denies giving up": (lambda log: log.assign(Status="Not abandoned"), {}),
-    "the visit's date, across midnight": (at_night, {}),
     "other headers": (
         lambda log: log.set_axis(list("abcdef"), axis=1),
         {"case": "a", "activity": "b", "start": "d", "end": "e"},
@@ -105,6 +105,14 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_other_forms_of_the_same_log(log, form):
     assert_recovered(qnats.fit_log(FORMS[form][0](log), **FORMS[form][1]).network)
+
+
+def test_steps_past_midnight_keep_their_order_under_the_visits_date(log):
+    day, night = (qnats.fit_log(each).network for each in (log, at_night(log)))
+    assert_recovered(night)
+    for ours, wanted in zip(night.stations, day.stations, strict=True):
+        assert ours.routes == pytest.approx(wanted.routes, abs=1e-3)
+        assert ours.source.is_silent == wanted.source.is_silent
 
 
 def test_journeys_that_the_log_cuts_short_are_not_exits():

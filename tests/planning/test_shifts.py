@@ -2,6 +2,8 @@
 
 import itertools
 import os
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import openpyxl
@@ -48,6 +50,16 @@ def test_the_covering_finds_pyworkforces_113_shifts():
     assert sum(covering.cheapest(np.array(need), np.full(24, 27)).sum() for need in days) == 113
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_the_covering_is_the_cheapest_of_all(seed):
+    random, hours = np.random.default_rng(seed), np.arange(4)[:, None]
+    covers, costs = (hours >= [0, 1, 2, 0, 0]) & (hours < [2, 3, 4, 4, 1]), random.uniform(1, 5, 5)
+    need, rosters = random.integers(1, 5, 4), np.array(list(itertools.product(range(5), repeat=5)))
+    people = Covering(covers * 1.0, costs, np.empty((0, 5)), np.empty((2, 0)), 1.0).cheapest(need, np.full(4, 99))
+    assert (covers @ people >= need).all()
+    assert people @ costs == pytest.approx((rosters @ costs)[(rosters @ covers.T >= need).all(axis=1)].min())
+
+
 def test_the_roster_costs_what_the_best_of_all_rosters_does():
     network = desk(4, arrivals="14 + 9 * sin(1.5 * t)")
     spans = {"a": (0, 2, 2), "b": (1, 3, 2.2), "c": (2, 4, 2), "d": (0, 4, 3.9)}
@@ -81,7 +93,8 @@ def test_shifts_meet_the_target_and_none_can_be_dropped(seed):
 
 @pytest.mark.parametrize("shifts", [None, SHIFTS])
 def test_a_target_over_the_day_holds_over_its_customers_and_costs_less(shifts):
-    daily, hourly = (qnats.staff(desk(), **TARGET, shifts=shifts, over=over) for over in ("day", "interval"))
+    network = desk(arrivals=steps([0, 4], [150, 6]))  # so that an unweighted average would be far off
+    daily, hourly = (qnats.staff(network, **TARGET, shifts=shifts, over=over) for over in ("day", "interval"))
     found = levels(daily.network)
     assert 0.8 <= np.average(found["service_level"], weights=found["arrivals"]) < 0.825
     assert found["service_level"].min() < 0.8
@@ -219,5 +232,14 @@ def test_the_solver_prints_nothing(capfd, monkeypatch):
     milp = scipy.optimize.milp
     monkeypatch.setattr(scipy.optimize, "milp", lambda *given, **keys: os.write(1, b"stray") and milp(*given, **keys))
     qnats.staff(desk(), **TARGET, shifts=SHIFTS)
+    os.write(1, b"ours")
+    assert capfd.readouterr().out == "ours"
+
+
+def test_searches_in_several_threads_leave_the_output_open(capfd, monkeypatch):
+    milp, pauses = scipy.optimize.milp, iter([0.1, 0.3])
+    monkeypatch.setattr(scipy.optimize, "milp", lambda *given, **keys: time.sleep(next(pauses)) or milp(*given, **keys))
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(Covering.by_interval(np.ones(1)).cheapest, np.ones((2, 1), int), np.full((2, 1), 9)))
     os.write(1, b"ours")
     assert capfd.readouterr().out == "ours"
