@@ -37,7 +37,7 @@ def staff(
     min_servers: Limit = None,
     max_servers: Limit = None,
     write: Annotated[Path | None, Option(help="Write the network with the roster in it to this file.")] = None,
-    schedule: Annotated[Path | None, Option(help="Write the people on each shift to this CSV file.")] = None,
+    schedule: Annotated[Path | None, Option(help="Write the people on each shift to this CSV or xlsx file.")] = None,
     plot: Annotated[Path | None, Option(help="Draw the roster: a .png, .svg or .pdf file.")] = None,
     report: Annotated[Path | None, Option(help="Write an HTML report with the roster in it.")] = None,
     force: options.Force = False,
@@ -53,8 +53,7 @@ def staff(
     """Find the fewest servers in each interval, or the cheapest shifts, that meet a target."""
     from qnats.io.network_file import file_format, save
     from qnats.planning import staffing
-    from qnats.report.exports import csv_text, write_csv
-    from qnats.report.roster_files import roster_html
+    from qnats.report.roster_files import roster_html, save_schedule
 
     with console.reporting_errors(file):
         network = options.open_network(file, plugin, output, schedule, plot, report)
@@ -95,8 +94,10 @@ def staff(
             roster.save(output)
         else:
             console.emit_frame(roster.to_frame(), lambda: str(roster), format, output)
+        for line in roster.view.lines if output else ():
+            console.note(line)
         if schedule:
-            write_csv(schedule, csv_text(roster.shift_frame()))
+            save_schedule(roster.view, schedule)
         if plot:
             roster.plot(plot)
         if report:

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import AbstractPathEffect, withStroke
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from qnats.files import PathLike
@@ -13,6 +14,7 @@ from qnats.report.panels import COLOURS, time_ticks
 from qnats.report.roster_view import RosterView
 
 _MOST_NODES, _MOST_NAMED = 8, 10
+_HALO: list[AbstractPathEffect] = [withStroke(linewidth=3, foreground="white")]  # for lines over dark shifts
 
 
 def plot_roster(view: RosterView, path: PathLike | None) -> Figure:
@@ -73,7 +75,9 @@ def _staff(axes: Axes, view: RosterView, name: str) -> None:
     }
     lines |= {"servers after shrinkage": (own["servers"], "#222222", "-")} if (floor > own["servers"]).any() else {}
     for label, (values, colour, style) in lines.items():
-        axes.stairs(values, edges, baseline=None, color=colour, linestyle=style, linewidth=1.6, gid=label)
+        axes.stairs(
+            values, edges, baseline=None, color=colour, linestyle=style, linewidth=1.6, gid=label, path_effects=_HALO
+        )
     axes.set(ylabel="people", ylim=(0, None))
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
 

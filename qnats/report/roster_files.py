@@ -27,6 +27,13 @@ def save_roster(view: RosterView, result: Findings, path: PathLike) -> None:
         raise QnatsError("a roster is saved as .csv, .xlsx or .html. End the name with one of them", file=str(path))
 
 
+def save_schedule(view: RosterView, path: PathLike) -> None:
+    if Path(path).suffix.lower() == ".xlsx":
+        write_workbook(path, {"Shifts": view.shifts})
+    else:
+        write_csv(path, csv_text(view.shifts))
+
+
 def roster_html(view: RosterView, result: Findings) -> str:
     from qnats.report.figures import inline_svg
     from qnats.report.page import report_html

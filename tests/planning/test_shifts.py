@@ -184,7 +184,11 @@ def test_the_command_writes_the_roster_in_every_form(tmp_path, monkeypatch):
     (tmp_path / "shifts.csv").write_text("name,start,length\n=1+1,08:00,8 h\n$\\frac$,10:00,3 h\n")
     flags = "--interval 1h --service-level 80% --wait-target 1min --shifts shifts.csv --shrinkage 25%"
     files = "-o roster.xlsx --schedule people.csv --plot roster.svg --report roster.html"
-    assert run("staff", "desk.yaml", *flags.split(), *files.split()).exit_code == 0
+    assert "Erlang C: cost" in run("staff", "desk.yaml", *flags.split(), *files.split()).stderr
+    run("staff", "desk.yaml", *flags.split(), "--schedule", "people.xlsx")
+    pd.testing.assert_frame_equal(
+        *(each.iloc[:, -2:] for each in (pd.read_excel("people.xlsx"), pd.read_csv("people.csv"))), check_dtype=False
+    )
     book = openpyxl.load_workbook("roster.xlsx")
     assert (book["Shifts"]["B2"].value, book["Shifts"]["B2"].data_type) == ("=1+1", "s")
     intervals, people = pd.read_excel("roster.xlsx", "Intervals"), pd.read_csv("people.csv")

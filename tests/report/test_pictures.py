@@ -9,7 +9,7 @@ import subprocess
 from xml.etree import ElementTree
 
 import pytest
-from helpers import NAMES, run, tandem
+from helpers import NAMES, lone, run, tandem
 
 import qnats
 
@@ -27,27 +27,33 @@ def test_names_stay_text_everywhere(odd, tmp_path):
     assert names == {"'=1+1", *NAMES} - {"=1+1"}
 
 
-@pytest.mark.skipif(not shutil.which("chromium") and not os.environ.get("CI"), reason="Chromium is not installed")
-def test_the_report_draws_its_charts_in_a_browser(odd, tmp_path):
-    qnats.analyze(qnats.load(odd)).save(tmp_path / "r.html")
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-    ]
-    flags += [
-        "--disable-quic",
-        f"--user-data-dir={tmp_path / 'profile'}",
-        *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
-    ]
-    page = subprocess.run(
-        ["chromium", *flags, "--dump-dom", (tmp_path / "r.html").as_uri()], capture_output=True, timeout=120
-    ).stdout.decode()
+@pytest.fixture
+def browse(tmp_path):
+    """The page once its script has run."""
+    if not shutil.which("chromium") and not os.environ.get("CI"):
+        pytest.skip("Chromium is not installed")
+    flags = "--headless --disable-gpu --no-first-run --disable-background-networking --disable-component-update"
+    flags = [*flags.split(), "--disable-sync", "--disable-quic", f"--user-data-dir={tmp_path / 'profile'}"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+
+    def page(reported):
+        reported.save(file := tmp_path / "r.html")
+        command = ["chromium", *flags, "--dump-dom", file.as_uri()]
+        return subprocess.run(command, capture_output=True, timeout=120).stdout.decode()
+
+    return page
+
+
+def test_the_report_draws_its_charts_in_a_browser(odd, browse):
+    page = browse(qnats.analyze(qnats.load(odd)))
     assert page.count('role="img" aria-label=') == 3 * len(NAMES)
     assert "<summary>&lt;script&gt;alert(1)&lt;/script&gt;</summary>" in page
+
+
+def test_a_rosters_rows_are_not_taken_for_nodes(browse):
+    page = browse(qnats.staff(lone(30, arrivals=2), interval=1, p_wait=0.5))
+    assert re.findall("<summary>(.*?)</summary>", page.partition('<div id="charts">')[2]) == ["a"]
+    assert "<tr hidden" not in page
 
 
 def test_the_library_prints_nothing(odd, tmp_path, capsys):

@@ -1,6 +1,6 @@
 // Charts are drawn when their node is opened, so that a page of thousands of nodes stays light.
 const data = JSON.parse(document.getElementById("data").textContent);
-const rows = [...document.querySelectorAll("tbody tr:not(.kind)")];
+const rows = [...document.querySelectorAll("#nodes tr:not(.kind)")];
 const LEFT = 44, RIGHT = 344, TOP = 44, BOTTOM = 170;
 
 function add(parent, tag, attributes, text) {
