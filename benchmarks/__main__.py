@@ -13,6 +13,7 @@ BENCHMARKS = {
     "bank": "promise.bank",
     "staffing": "staffing.staffing",
     "methods": "accuracy.methods",
+    "service": "accuracy.service",
     "fitters": "accuracy.fitters",
     "closure": "accuracy.closure",
     "random": "accuracy.random_networks",

@@ -41,6 +41,25 @@ def methods():
     )
 
 
+def service():
+    """Lone nodes with general service, in steady state, against closed forms and published mean waits."""
+    share = (24 + 468**0.5) / 54
+    mixture = {"initial": [share, 1 - share], "rates": [3 * share, 1.5 * (1 - share)], "transitions": [[0, 0, 1]] * 2}
+    cases = {
+        "M/G/1, lognormal": (0.6, 1, {"mean": 1, "scv": 2, "distribution": "lognormal"}, 2.25),
+        "M/E₂/5": (4, 5, {"mean": 1, "scv": 0.5}, 1.69290 / 4),
+        "M/D/5": (4, 5, {"mean": 1, "scv": 0}, 1.15624 / 4),
+        "M/H₂/15": (13.5, 15, {"phase_type": mixture}, 1.1161),
+        "E₂/H₂/15": ({"rate": 13.5, "scv": 0.5}, 15, {"phase_type": mixture}, 0.9777),
+    }
+    rows = []
+    for name, (arrivals, servers, time, wait) in cases.items():
+        node = {"arrivals": arrivals, "servers": servers, "service_time": time}
+        result = qnats.analyze(qnats.Network(horizon=3000, nodes={"a": node}), "covariance", times=[3000])
+        rows.append([name, f"{wait:.4f}", f"{result['a'].wait_mean[0] / wait - 1:+.1%}", bool(result.warnings)])
+    table("General service in steady state", ["Model", "Mean wait", "Covariance's error", "Warns"], rows)
+
+
 def fitters():
     qnats.load_plugin(ROOT / "plugins" / "my_fitter.py")
     is_bursty = [

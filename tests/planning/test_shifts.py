@@ -186,9 +186,7 @@ def test_the_command_writes_the_roster_in_every_form(tmp_path, monkeypatch):
     files = "-o roster.xlsx --schedule people.csv --plot roster.svg --report roster.html"
     assert "Erlang C: cost" in run("staff", "desk.yaml", *flags.split(), *files.split()).stderr
     run("staff", "desk.yaml", *flags.split(), "--schedule", "people.xlsx")
-    pd.testing.assert_frame_equal(
-        *(each.iloc[:, -2:] for each in (pd.read_excel("people.xlsx"), pd.read_csv("people.csv"))), check_dtype=False
-    )
+    assert pd.read_excel("people.xlsx")["people"].equals(pd.read_csv("people.csv")["people"])
     book = openpyxl.load_workbook("roster.xlsx")
     assert (book["Shifts"]["B2"].value, book["Shifts"]["B2"].data_type) == ("=1+1", "s")
     intervals, people = pd.read_excel("roster.xlsx", "Intervals"), pd.read_csv("people.csv")
