@@ -50,6 +50,15 @@ def test_decomposition_and_a_short_simulation_say_how_rough_they_are(monkeypatch
     assert "There was time for" in qnats.analyze(lone(arrivals={"rate": 1, "batch": 2})).warnings[0]
 
 
+def test_a_service_level_of_very_few_customers_is_warned_of():
+    def warnings(rate):
+        arrivals = {"rate": steps([0, 11], [1, rate]), "batch": 2}
+        return qnats.analyze(lone(12, service_rate=3, arrivals=arrivals), wait_target=0.3).warnings
+
+    assert warnings(1) == warnings(0) == ()
+    assert "So few come to 'a' from 11 to 12" in warnings(0.005)[0]
+
+
 def test_equations_still_offer_stays():
     result = qnats.analyze(lone(arrivals=2, servers="inf", service_rate=None, service_time={"mean": 1, "scv": 0.5}))
     assert result.method == "covariance"

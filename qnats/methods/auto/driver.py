@@ -10,13 +10,13 @@ from qnats.contract.problem import Problem, Solution, per_problem
 from qnats.errors import NumericalError, QnatsError, TooLargeError
 from qnats.methods.auto.choice import (
     AMPLE_REPLICATIONS,
-    ENOUGH_REPLICATIONS,
     PATIENT_EVENTS,
     Candidate,
     is_affordable,
     with_features,
     without_features,
 )
+from qnats.methods.auto.noise import noise_warnings
 from qnats.methods.auto.on_demand import StagesOnDemand, census_on_demand
 from qnats.methods.covariance.driver import Covariance
 from qnats.methods.decomposition.driver import Decomposition
@@ -25,7 +25,6 @@ from qnats.model.node import Node
 from qnats.queues.station import FEATURES
 
 _PRECISION = 0.009
-_NOTABLE_NOISE = 0.01  # relative standard error
 
 
 class Auto(Decomposition):
@@ -76,12 +75,16 @@ class Auto(Decomposition):
                 solution = replace(solution, stages=StagesOnDemand(problem))
             if problem.features and solution.census is None and problem.stay_target is None:
                 solution = replace(solution, census=census_on_demand(problem))
-            notes = [*([failure + warning] if warning else ()), *self._noise_warnings(solution), *solution.warnings]
+            noise = noise_warnings(problem, solution) if self._sets_replications(method) else ()
+            notes = [*([failure + warning] if warning else ()), *noise, *solution.warnings]
             return replace(solution, method=method.name, reason=reason, warnings=notes)
         raise AssertionError("the last candidate raises its own error")
 
+    def _sets_replications(self, method: Method) -> bool:
+        return isinstance(method, Simulate) and not (self.replications or self.precision)
+
     def _run(self, method: Method, problem: Problem) -> Solution:
-        if isinstance(method, Simulate) and not (self.replications or self.precision):
+        if isinstance(method, Simulate) and self._sets_replications(method):
             method = method.model_copy(update={"precision": _PRECISION})
             return method.run_within(problem, PATIENT_EVENTS, AMPLE_REPLICATIONS)
         return method.run(problem)
@@ -91,16 +94,6 @@ class Auto(Decomposition):
         if not (self.heeds_doubt and solution.warnings and is_affordable(problem)):
             return None
         return str(solution.details.get("doubt", "they had to warn"))
-
-    def _noise_warnings(self, solution: Solution) -> Iterator[str]:
-        if "precision" in solution.details and not (self.replications or self.precision):
-            noise, runs = solution.details["precision"], solution.details["replications"]
-            if noise > _NOTABLE_NOISE or runs < ENOUGH_REPLICATIONS:
-                yield (
-                    f"There was time for {runs:,} replications. The noisiest node's mean is within about "
-                    f"±{2 * noise:.1%}, standard deviations within ±{max(2 / runs**0.5, noise):.1%} and service levels "
-                    f"within ±{min(1.3 / runs**0.5, 1):.3f} where customers come. For more, give `replications`"
-                )
 
     def _candidates(self, problem: Problem) -> Iterator[Candidate]:
         """Methods in the order to try them."""
