@@ -33,7 +33,6 @@ class PackedNetwork(NamedTuple):
     onward: Routes
     inward: Routes
     first_phase: Ints  # phases are numbered through all nodes
-    phase_shares: Floats  # at t = 0
     first_move: Ints  # for each phase
     moves: Records  # of SOURCE_MOVE, with the node's own phase numbers and the source's own curve numbers
 
@@ -61,7 +60,6 @@ def pack_network(stations: Sequence[Station], more_curves: Sequence[Curve] = ())
         onward=routes(origins, targets),
         inward=routes(targets, origins),
         first_phase=first_phase,
-        phase_shares=np.concatenate([source.initial for source in sources]),
         first_move=first_move,
         moves=records(SOURCE_MOVE, *moves.T, np.concatenate([source.weights for source in sources]))[order],
     )
