@@ -28,9 +28,17 @@ class Band(NamedTuple):
 
 
 @helper
+def _aligned_zeros(rows: int, columns: int) -> Floats:
+    """It starts on a cache line, as a vector that straddles two is much slower to load and store."""
+    cells = np.zeros(rows * columns + LANES)
+    start = (LANES - np.int64(cells.ctypes.data) // 8 % LANES) % LANES
+    return cells[start : start + rows * columns].reshape(rows, columns)
+
+
+@helper
 def _empty_band(rows: int, lowest: int, highest: int, ceiling: int) -> Band:
     stride = (highest - lowest + 1 + LANES) // LANES * LANES
-    work, each = np.zeros((STEP_AREA + 1, 2 * PAD + rows * stride)), np.zeros((4, stride + LANES))
+    work, each = _aligned_zeros(STEP_AREA + 1, 2 * PAD + rows * stride), _aligned_zeros(4, stride + LANES)
     return Band(lowest, min(stride - 1, ceiling - lowest + 1), stride, work, each[0], each[1], each[2], each[3])
 
 
