@@ -54,7 +54,7 @@ def roster_cautions(goal: Goal, result: Findings, names: Sequence[str], offered:
     if "p_abandon" in goal.limits and not any(result[name].station.abandons for name in names):
         yield "Nobody abandons at these nodes, so `p_abandon` asks nothing"
     for name in names:
-        yield from _of_those_unserved(goal, result[name], shown(name))
+        yield from _of_those_unserved(goal, result[name], shown(name), result.clock.label)
         yield from _of_those_left(goal, result[name], shown(name), result.clock.label)
 
 
@@ -70,13 +70,19 @@ def _of_shifts(offered: Sequence[Choice]) -> Iterator[str]:
         yield f"The shift {shown(unpriced[0].name)} costs 1 an hour, and another {dearest:.3g}. Give it a `cost`"
 
 
-def _of_those_unserved(goal: Goal, node: NodeResult, name: str) -> Iterator[str]:
+def _of_those_unserved(goal: Goal, node: NodeResult, name: str, label: Callable[[float], str]) -> Iterator[str]:
     whole = summarize(node, goal.edges[[0, -1]], ())
     if (lost := whole["p_loss"][0]) > _NOTABLE_LOSS:
         yield f"{lost:.0%} find {name} full, and do not count towards the target. See its `capacity`"
-    gone = whole["abandoned"][0] / max(whole["arrivals"][0], 1e-9)
-    if gone > _NOTABLE_ABANDONMENT and "p_abandon" not in goal.limits:
-        yield f"{gone:.0%} give up at {name}, which shortens the waits. Add a target for `p_abandon`"
+    if "p_abandon" in goal.limits or not node.station.abandons:
+        return
+    each = summarize(node, goal.edges, ["p_abandon"])
+    shares = np.nan_to_num(each["p_abandon"]) * (each["arrivals"] > min(0.5, each["arrivals"].mean() / 2))
+    if shares[k := int(shares.argmax())] > _NOTABLE_ABANDONMENT:
+        yield (
+            f"{shares[k]:.0%} give up at {name} from {label(goal.edges[k])} to {label(goal.edges[k + 1])}, which "
+            "makes the target easier to meet. Add a target for `p_abandon`"
+        )
 
 
 def _of_those_left(goal: Goal, node: NodeResult, name: str, label: Callable[[float], str]) -> Iterator[str]:

@@ -30,6 +30,7 @@ def out_of_reach(
     has_limits = covering is not None and bool(np.isfinite(covering.limits[1]).any())
     if covering and not covering.covers[k].any():
         reason = f"no shift is on duty throughout it, and {reached}. Add one"
+        reason += ", end the `horizon` at closing time" * (not covering.covers[k:].any())
     elif covering and count < min(most[node, k], found.need[node, k]):
         limit = "the shifts' `max`" if has_limits else "`max_servers`"
         reason = f"{limit} leaves it {count:,} servers once the other intervals have theirs, and {reached}. Raise that"

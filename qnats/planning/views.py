@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from qnats.errors import shown
 from qnats.planning.covering import people_for
 from qnats.planning.goal import Goal
 from qnats.planning.roster import Plan
@@ -72,6 +73,7 @@ def roster_view(
         loads=loads,
         met={prefix: each.met for prefix, each in plans.items()},
         limits=goal.limits,
+        for_class=goal.for_class,
         edges=edges,
         clock=clock,
         lines=list(_lines(goal, plans, bool(offered), bound)),
@@ -81,6 +83,8 @@ def roster_view(
 def _lines(goal: Goal, plans: Mapping[str, Plan], has_shifts: bool, bound: float | None) -> Iterator[str]:
     plan, baseline, clock = plans[""], plans["erlang_c_"], plans[""].network.clock
     unit = "" if has_shifts else " server-hours" if clock.unit else " units of server time"
+    if goal.for_class:
+        yield f"Arrivals, waits and shares are those of the class {shown(goal.for_class)} alone."
     for label, each in (("Roster:  ", plan), ("Erlang C:", baseline)):
         met = np.concatenate(list(each.met.values()))
         outcome = f"missing the target in {(~met).sum()} of {len(met)} intervals" + " (*)" * bool((~met).any())
@@ -105,9 +109,14 @@ def _overall(goal: Goal, plan: Plan) -> str:
         values = np.array([plan.achieved[name][key] for name in names])
         values = goal.averaged(values, customers) if row in goal.pooled else values
         worst = (np.fmin if key == "service_level" else np.fmax).reduce(values, axis=None)
-        scope = "overall" if row in goal.pooled and np.ptp(values) == 0 else "at worst"
+        scope = _pooled_scope(goal, len(names)) if row in goal.pooled else "at worst"
         parts.append(f"{HEADINGS[key].lower()} {formatted(key, worst, plan.network.clock)} {scope}")
     return ", ".join(parts)
+
+
+def _pooled_scope(goal: Goal, nodes: int) -> str:
+    has_days = goal.periods is not None and np.ptp(goal.periods) > 0
+    return ("over the worst day" if has_days else "over the whole horizon") + ", at the worst node" * (nodes > 1)
 
 
 def overtime_hours(plan: Plan) -> float:

@@ -7,7 +7,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from qnats.files import PathLike
 from qnats.report.figures import Picture, saved, short, styled
-from qnats.report.panels import COLOURS
+from qnats.report.panels import COLOURS, wait_axis
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -31,7 +31,7 @@ def plot_comparison(by_hour: "DataFrame", path: PathLike | None) -> Figure:
         for place, name in enumerate(names):
             axes, own = figure.add_subplot(rows, columns, place + 1), by_hour[by_hour["node"] == name]
             longest = own[["wait", "model_wait"]].replace(float("inf"), 0).max().max()
-            unit, size = ("hours", 1) if longest > 3 else ("minutes", 60) if longest > 1 / 30 else ("seconds", 3600)
+            unit, size = wait_axis(longest)
             own = own.set_index("hour").reindex(range(int(own["hour"].min()), int(own["hour"].max()) + 1))
             middles, errors = own.index + 0.5, 2 * size * own["wait_se"].fillna(0)
             seen = axes.errorbar(

@@ -116,3 +116,8 @@ def time_ticks(clock: Clock, horizon: float, most: int = 6) -> tuple[list[float]
     ]
     hours = [Clock(clock.unit, second % DAY).label(0) for second in seconds]
     return ticks, [day if span > DAY and hour == "00:00" else hour for day, hour in zip(days, hours, strict=True)]
+
+
+def wait_axis(longest: float) -> tuple[str, float]:
+    """The unit for waits of up to this many hours, and how many of it make an hour."""
+    return ("hours", 1) if longest > 3 else ("minutes", 60) if longest > 1 / 30 else ("seconds", 3600)

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from qnats.files import PathLike
 from qnats.report.figures import Picture, saved, short, styled
 from qnats.report.overview import HEADINGS
-from qnats.report.panels import COLOURS, time_ticks
+from qnats.report.panels import COLOURS, time_ticks, wait_axis
 from qnats.report.roster_view import RosterView
 
 _MOST_NODES, _MOST_NAMED = 8, 10
@@ -21,13 +21,14 @@ def plot_roster(view: RosterView, path: PathLike | None) -> Figure:
     names = sorted(view.layers, key=lambda name: -view.of_node(name)["servers"].sum())[:_MOST_NODES]
     names = [name for name in view.layers if name in names]
     heights = [2.6, *[1.3] * len(view.limits)]
-    with styled([*names, *view.shifts["shift"]]):
+    with styled([*names, *view.shifts["shift"], view.for_class or ""]):
         figure = Picture(figsize=(10.5, 0.4 + len(names) * sum(heights)), layout="constrained")
         grid = figure.subplots(len(names) * len(heights), squeeze=False, height_ratios=heights * len(names))
         for name, (top, *below) in zip(names, grid.reshape(len(names), -1), strict=True):
             _staff(top, view, name)
             top.set_title(
                 short(name, 60)
+                + (f", for the class {short(view.for_class)}" if view.for_class else "")
                 + f" (one of the {len(names)} largest of {len(view.layers)})" * (len(names) < len(view.layers)),
                 fontsize=11,
             )
@@ -83,10 +84,14 @@ def _staff(axes: Axes, view: RosterView, name: str) -> None:
 
 
 def _achieved(axes: Axes, view: RosterView, name: str, key: str) -> None:
-    own, edges, limit = view.of_node(name), view.edges, view.limits[key]
+    own, edges, unit, size = view.of_node(name), view.edges, "", 1.0
+    if key == "wait_mean" and view.clock.unit:
+        unit, size = wait_axis(4 * view.limits[key] * view.clock.hours_per_unit)
+        size *= view.clock.hours_per_unit
+    limit = size * view.limits[key]
     for prefix, label, colour, style in (("erlang_c_", "Erlang C", COLOURS[5], ":"), ("", "roster", COLOURS[0], "-")):
         axes.stairs(
-            own[prefix + key].replace(np.inf, np.nan),
+            size * own[prefix + key].replace(np.inf, np.nan),
             edges,
             baseline=None,
             color=colour,
@@ -96,12 +101,15 @@ def _achieved(axes: Axes, view: RosterView, name: str, key: str) -> None:
         )
     if f"simulated_{key}" in own:
         axes.plot(
-            (edges[1:] + edges[:-1]) / 2, own[f"simulated_{key}"], ".", color="#222222", markersize=4, gid="simulated"
+            (edges[1:] + edges[:-1]) / 2,
+            size * own[f"simulated_{key}"],
+            ".",
+            color="#222222",
+            markersize=4,
+            gid="simulated",
         )
     axes.axhline(limit, color=COLOURS[1], linewidth=1, linestyle="--", gid="target")
-    axes.set_ylabel(
-        HEADINGS[key].lower() + (f" ({view.clock.unit}s)" if key == "wait_mean" and view.clock.unit else "")
-    )
+    axes.set_ylabel(HEADINGS[key].lower() + f" ({unit})" * bool(unit))
     if key == "service_level":
         axes.set_ylim(max(axes.get_ylim()[0] - 0.03, -0.02), 1.02)
     else:

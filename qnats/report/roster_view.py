@@ -27,6 +27,7 @@ class RosterView:
     met: dict[str, dict[str, Any]]
     """By the plan's prefix, and the node."""
     limits: dict[str, float]
+    for_class: str | None
     edges: Floats
     clock: Clock
     lines: list[str]

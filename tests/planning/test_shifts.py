@@ -245,3 +245,24 @@ def test_searches_in_several_threads_leave_the_output_open(capfd, monkeypatch):
         list(pool.map(Covering.by_interval(np.ones(1)).cheapest, np.ones((2, 1), int), np.full((2, 1), 9)))
     os.write(1, b"ours")
     assert capfd.readouterr().out == "ours"
+
+
+def test_a_quiet_hour_in_which_many_give_up_is_pointed_out():
+    network = desk(arrivals=steps([0, 1], [8, 300]), patience="5 min")
+    assert "give up at 'a' from 08:00" in qnats.staff(network, interval=1, utilization=0.7).warnings[0]
+
+
+def test_a_roster_says_whose_figures_it_gives():
+    by_class = {"gold": {"arrivals": 5}, "plain": {"arrivals": 10}}
+    node = {"service_time": "10 min", "by_class": by_class}
+    network = qnats.Network(
+        time_unit="hour",
+        horizon=2,
+        classes={"gold": {}, "plain": {}},
+        nodes={"a": node, "b": node | {"service_time": "5 min"}},
+    )
+    roster = qnats.staff(network, interval=1, wait_mean="30 s", for_class="gold", over="horizon")
+    assert "the class 'gold' alone" in str(roster)
+    assert "over the whole horizon, at the worst node" in str(roster)
+    top, below = roster.plot().axes[:2]
+    assert (top.get_title(loc="left"), below.get_ylabel()) == ("a, for the class gold", "mean wait (seconds)")
