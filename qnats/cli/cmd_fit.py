@@ -114,16 +114,19 @@ def _fitted(table: Path, keys: dict[str, Any]) -> "tuple[ArrivalFit | LogFit, st
     try:
         if is_named or (not is_for_one_node and keys.get("kind", "log") == "log" and is_log_of_steps(table, keys)):
             whole = fit_log(table, **{key: each for key, each in keys.items() if (key, each) != ("kind", "log")})
-            used = ", ".join(f"{role} {shown(name)}" for role, name in whole.columns.items())
-            heading = (
-                f"{whole.customers:,} customers on {whole.days:,} day{'s' * (whole.days != 1)}. Columns: {used}.\n"
-            )
-            return whole, heading + _nodes(whole.network)
+            heading = f"{whole.customers:,} customers on {whole.days:,} day{'s' * (whole.days != 1)}.\n"
+            return whole, heading + _columns(whole.columns) + _nodes(whole.network)
         lone = fit_table(table, **keys)
-        return lone, _readable(lone) + _nodes(lone.network) * (keys.get("service_time") is None)
+        return lone, _readable(lone) + _columns(lone.columns) + _nodes(lone.network) * (
+            keys.get("service_time") is None
+        )
     except QnatsError as error:
         error.problem += ". Here each key is a flag, such as --kind counts" * ("`" in error.problem)
         raise
+
+
+def _columns(roles: dict[str, str]) -> str:
+    return f"Columns: {', '.join(f'{role} {shown(name)}' for role, name in roles.items())}.\n" if roles else ""
 
 
 def _nodes(network: "Network") -> str:
@@ -135,6 +138,7 @@ def _nodes(network: "Network") -> str:
 def _readable(fit: "ArrivalFit") -> str:
     import numpy as np
 
+    from qnats.fitting.burstiness import is_beyond_chance
     from qnats.report.digits import amount
 
     clock, peak = fit.network.clock, int(np.argmax(fit.rates))
@@ -151,6 +155,8 @@ def _readable(fit: "ArrivalFit") -> str:
     elif not math.isnan(fit.scv_error):
         lines.append(f"Burstiness within a day: scv {fit.scv:.3g} ± {fit.scv_error:.2g} (Poisson is 1).")
     if not math.isnan(fit.daily_cv):
-        advice = f" To plan for it, add `demand_cv: {fit.daily_cv:.2g}`." * (fit.days >= 5 and fit.daily_cv >= 0.02)
+        is_real = fit.days >= 5 and is_beyond_chance(fit.daily_cv, fit.scv / volume, fit.days)
+        advice = f" To plan for it, add `demand_cv: {fit.daily_cv:.2g}`." * (is_real and fit.daily_cv >= 0.02)
+        advice += " Chance could explain that." * (fit.daily_cv > 0 and fit.days >= 5 and not is_real)
         lines.append(f"Volume swings by {fit.daily_cv:.1%} from day to day.{advice}")
     return "".join(f"{line}\n" for line in lines)

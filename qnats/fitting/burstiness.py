@@ -8,7 +8,7 @@ import numpy as np
 
 from qnats.arrays import Floats
 from qnats.queues.source import fast_share
-from qnats.tables.days import Days
+from qnats.tables.days import Days, slot_means, unlogged
 from qnats.units import DAY
 
 _SPARSE = 100  # arrivals a day
@@ -55,11 +55,7 @@ def burstiness(days: Days, counts: Floats, times: Floats | None) -> Burstiness:
 
 def while_open(counts: Floats, notices: list[str]) -> Floats:
     """A log's counts[day, slot], with NaN where a day starts or ends far too quietly to have been logged."""
-    profile, is_off = _profile(counts), np.zeros(counts.shape, bool)
-    for order in (slice(None), slice(None, None, -1)):
-        before = np.nancumsum(counts[:, order], axis=1) - np.nan_to_num(counts[:, order]) == 0
-        expected = (before & ~(counts[:, order] > 0)) @ profile[order]
-        is_off[:, order] |= before & (expected > max(25, 0.15 * profile.sum()))[:, None]
+    is_off = unlogged(counts)
     if days := is_off.any(axis=1).sum():
         notices.append(
             f"on {days:,} of its {len(counts):,} days the log starts late or stops early. Those hours count as quiet, "
@@ -78,18 +74,19 @@ def daily_swing(counts: Floats, scv: float) -> tuple[float, bool]:
     """The cv of the days' volumes beyond what `scv` explains, and whether chance could not have made it."""
     if len(counts := counts[~np.isnan(counts).all(axis=1)]) < 2:
         return math.nan, False
-    expected = np.maximum(~np.isnan(counts) @ _profile(counts), 1e-300)
+    expected = np.maximum(~np.isnan(counts) @ slot_means(counts), 1e-300)
     variance, chance = (np.nansum(counts, axis=1) / expected).var(ddof=1), np.mean(scv / np.maximum(expected, 1))
-    return math.sqrt(max(variance - chance, 0)), bool(variance > chance * (1 + 3.5 * math.sqrt(2 / (len(counts) - 1))))
+    return (swing := math.sqrt(max(variance - chance, 0))), is_beyond_chance(swing, float(chance), len(counts))
 
 
-def _profile(counts: Floats) -> Floats:
-    return np.asarray(np.nansum(counts, axis=0) / np.maximum((~np.isnan(counts)).sum(axis=0), 1))
+def is_beyond_chance(swing: float, chance: float, days: int) -> bool:
+    """`chance` is the squared cv that the days' volumes would have without any swing."""
+    return bool(swing**2 > 3.5 * chance * math.sqrt(2 / (days - 1)))
 
 
 def from_counts(counts: Floats) -> Burstiness:
     """From the steps between neighbouring intervals, which slow swings leave alone."""
-    days, profile = len(counts), _profile(counts)
+    days, profile = len(counts), slot_means(counts)
     if days > 1:
         volumes = np.nansum(counts, axis=1) / np.maximum(~np.isnan(counts) @ profile, 1e-300)
         expected, observers = volumes[:, None] * profile, (~np.isnan(counts)).sum(axis=0)

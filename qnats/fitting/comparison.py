@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from qnats.analysis import analyze
-from qnats.arrays import Floats
+from qnats.arrays import Floats, Ints
 from qnats.errors import QnatsError, shown
 from qnats.files import PathLike
 from qnats.fitting.slots import HOUR
@@ -74,8 +74,10 @@ class Observed:
     step: float
 
     @classmethod
-    def of(cls, visits: Visits, days: float) -> "Observed":
+    def of(cls, visits: Visits, dates: Ints) -> "Observed":
+        """Days beside these `dates` count by their share of the customers."""
         rows = visits.rows
+        days = len(dates) / (rows["joined"][rows["is_first"]] // DAY).isin(dates).mean()
         joined, left = rows["joined"].to_numpy(), np.fmax(rows["end"].to_numpy(), rows["joined"].to_numpy())
         present = np.array([_passes(joined, left, hour * HOUR) for hour in range(24)]) / days
         is_empty = (present < 0.01 + 0.002 * present.max()) & (
@@ -101,10 +103,10 @@ class Observed:
         stay = float((left - joined).sum() / rows["is_first"].sum())
         return cls(totals, days, opening * HOUR, length * HOUR, not is_empty.any(), stay, visits.step)
 
-    def present_at_opening(self, rows: pd.DataFrame) -> int:
+    def usual_number(self, rows: pd.DataFrame, time_of_day: float) -> int:
         joined = rows["joined"].to_numpy()
         return (
-            round(_passes(joined, np.fmax(rows["end"].to_numpy(), joined), self.opening) / self.days)
+            round(_passes(joined, np.fmax(rows["end"].to_numpy(), joined), time_of_day) / self.days)
             * self.is_continuous
         )
 
@@ -117,9 +119,9 @@ class Observed:
         # Where it never empties, earlier days leave their customers to this one.
         is_round, day = self.is_continuous and network.duration > 23.9 * hour, 24 * hour
         before = day * min(math.ceil(3 * self.stay / DAY), 14) * is_round
-        # Those who are left waiting at a closed node are served the next day.
+        # Those who are left waiting are served by the next day's servers.
         is_closed = is_round and any(each.servers(network.duration) == 0 for each in network.stations)
-        after = day * (is_closed or (is_round and self.stay > DAY / 8))
+        after = day * is_round * (1 if is_closed or self.stay > DAY / 8 else 0.25)
         result = analyze(network.model_copy(update={"horizon": network.duration + before + after}), **options)
         model = result.summary(math.gcd(round(start / 60), 60) / 60 * hour, by_class=True)
         since = ((model["start"] + model["end"]) / 2 - before) / hour

@@ -3,19 +3,19 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qnats.arrays import Floats
-from qnats.errors import QnatsError, located, shown
+from qnats.errors import QnatsError, located
 from qnats.fitting.burstiness import Burstiness, burstiness, daily_swing, from_counts, while_open
 from qnats.fitting.comparison import Comparison, Observed
 from qnats.fitting.exports import export_keys, offered_column
 from qnats.fitting.journeys import journeys
 from qnats.fitting.keys import LogColumns, split_keys
 from qnats.fitting.node_keys import node_keys
-from qnats.fitting.roles import MOMENTS, find_roles, is_stepwise
+from qnats.fitting.roles import MOMENTS, find_roles, unread_steps, unread_times
 from qnats.fitting.slots import HOUR
 from qnats.fitting.visits import LONE_NODE, read_visits
 from qnats.fitting.whole import open_table
@@ -45,6 +45,8 @@ class ArrivalFit:
     """One node with these arrivals, and the service, servers and patience that the table shows; else enough servers."""
     notices: tuple[str, ...]
     observed: Observed | None = field(default=None, repr=False)
+    columns: dict[str, str] = field(default_factory=dict)
+    """Of a log that shows more than arrivals, the column that was read for each key."""
 
     def check(self, network: Network | None = None, **options: Any) -> Comparison:
         """A log's waits beside those of the network, or of your own version of it. `options` go to `analyze`."""
@@ -68,14 +70,17 @@ def fit_table(
         if not rates.any():
             raise QnatsError("the table holds no arrivals. Check `value` and `where`")
         found, swing = _variability(reading, days, days.values * np.diff(edges))
-        node, observed = _from_log(reading, named, days) if reading.kind == "log" else (None, None)
-        if node is None:
-            node = export_keys(reading, named, {"service_time", "servers", "patience"} - given.keys())
+        wanted = {"service_time", "servers", "patience"} - given.keys()
+        node, roles, observed = (
+            _from_log(reading, named, days) if reading.kind == "log" else _Log(export_keys(reading, named, wanted), {})
+        )
     if "service_time" not in node | given:
         notices.append("no service time was found in the table. The starter's is a placeholder: replace it")
     rates = rates * reading.table.scale
     network = _starter(edges, rates, found.settled, reading.rows.is_clock, node | given)
-    return ArrivalFit(edges, rates, *found, len(days.dates), swing, network, tuple(dict.fromkeys(notices)), observed)
+    return ArrivalFit(
+        edges, rates, *found, len(days.dates), swing, network, tuple(dict.fromkeys(notices)), observed, roles
+    )
 
 
 def _settled(reading: Reading, named: LogColumns) -> Reading:
@@ -100,6 +105,9 @@ def _is_log(columns: Columns, named: LogColumns) -> bool:
     timed, numbers = columns.of_kind("moment", "clock"), columns.of_kind("number")
     if [name for name in with_role(numbers, "count") if not has_role(name, "duration", "case")]:
         return False
+    could_count = set(numbers) - set(with_role(numbers, "duration", "wait", "wrap", "case", "resource"))
+    if named.arrival or (with_role(timed, "arrival") and with_role(columns.kinds, "duration") and not could_count):
+        return True
     if named.start or len(with_role(timed, *MOMENTS)) > 1:
         return bool(with_role(columns.kinds, "arrival", "duration", "case", "resource", "wait") or not numbers)
     return bool(
@@ -145,39 +153,42 @@ def _variability(reading: Reading, days: Days, counts: Floats) -> tuple[Burstine
     return found, daily_swing(counts, found.settled)[0] if found.error != 0 else math.nan
 
 
-def _from_log(reading: Reading, named: LogColumns, days: Days) -> tuple[dict[str, Any], Observed | None]:
+class _Log(NamedTuple):
+    node: dict[str, Any]
+    roles: dict[str, str]
+    observed: Observed | None = None
+
+
+def _from_log(reading: Reading, named: LogColumns, days: Days) -> _Log:
     """What else it shows, taking each row as a customer."""
     columns, notices = reading.columns, reading.notices
     if not (reading.rows.is_clock and reading.rows.has_times):
-        return {}, None
+        return _Log({}, {})
     try:
         time = reading.table.time[-1] if isinstance(reading.table.time, tuple) else reading.table.time
         is_arrival = time and not named.arrival and time != named.start and not has_role(time, "start", "end")
         roles = find_roles(columns, named.model_copy(update={"arrival": time} if is_arrival else {}))
-        if is_stepwise(columns, roles):
-            notices.append(
-                "its rows look like steps of a journey, and each was counted as a customer. `fit_log` makes their "
-                "network"
-            )
-        elif "activity" in roles and (count := columns.cells[roles["activity"]].nunique()) > 1:
-            notices.append(
-                f"the {count:,} values of {shown(roles['activity'])} were taken as one queue. For a node each, name it "
-                "with `activity`, and whose step a row is with `case`"
-            )
+        notices += [*unread_steps(columns, roles), *unread_times(columns, roles)]
         roles = {role: name for role, name in roles.items() if role not in ("case", "activity", "classes")}
         if not (roles.keys() & {"duration", "outcome", "servers"} or roles.keys() >= {"start", "end"}):
-            return {}, None
+            return _Log({}, {})
         visits = journeys(read_visits(columns, roles, named, reading.table.unit, notices), notices)
     except QnatsError as error:
         if named.given():
             raise
         notices.append(f"only its arrivals were read: {error.problem}")
-        return {}, None
-    if reading.table.day:
-        visits = replace(visits, rows=visits.rows[visits.rows["joined"] // DAY == days.dates[0]])
+        return _Log({}, {})
+    rows = visits.rows[visits.rows["row"].isin(reading.rows.numbers)]
+    rows = rows[rows["joined"] // DAY == days.dates[0]] if reading.table.day else rows
     notices += columns.notices
-    has_waits = visits.rows["wait"].notna().any() and visits.rows["duration"].notna().any()
-    return node_keys(visits.rows, visits.step, notices), Observed.of(visits, len(days.dates)) if has_waits else None
+    keys = node_keys(rows, visits.step, notices)
+    if not (rows["wait"].notna().any() and rows["duration"].notna().any()):
+        return _Log(keys, roles)
+    observed = Observed.of(
+        replace(visits, rows=rows), days.dates if reading.rows.is_dated else np.unique(rows["joined"] // DAY)[:1]
+    )
+    initial = 0 if reading.table.day else observed.usual_number(rows, days.edges[0])
+    return _Log(keys | ({"initial": initial} if initial else {}), roles, observed)
 
 
 def _starter(edges: Floats, rates: Floats, scv: float, is_clock: bool, keys: dict[str, Any]) -> Network:

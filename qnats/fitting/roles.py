@@ -1,6 +1,7 @@
 """Find a log's columns by their headers, where the user has not named them."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -84,7 +85,7 @@ def _holds_people(columns: Columns, roles: dict[str, str], role: str) -> bool:
     if not _names_people(roles.get("resource", "")):
         return False
     pairs = columns.cells[[roles["resource"], roles[role]]].iloc[:500].astype(str).to_numpy()
-    return bool(np.mean([len(who) > 3 and " " in who and who in what for who, what in pairs]) > 0.5)
+    return bool(np.mean([looks_personal(who) and who in what for who, what in pairs]) > 0.5)
 
 
 def is_stepwise(columns: Columns, roles: dict[str, str]) -> bool:
@@ -92,6 +93,45 @@ def is_stepwise(columns: Columns, roles: dict[str, str]) -> bool:
     if not roles.keys() >= {"case", "activity"}:
         return False
     return bool(columns.cells[roles["activity"]].nunique() > 1 and not columns.cells[roles["case"]].is_unique)
+
+
+def unread_times(columns: Columns, roles: dict[str, str]) -> Iterator[str]:
+    """A notice of the columns that may hold a time which the log seems to lack."""
+    unread = [name for name in columns.of_kind("moment", "clock") if name not in roles.values()]
+    unread = [name for name in unread if not has_role(name, "wrap")]
+    if unread and len(roles.keys() & {*MOMENTS, "duration", "wait"}) < 3:
+        keys = " or ".join(f"`{role}`" for role in MOMENTS if role not in roles)
+        yield f"the times under {listed(unread)} were not read. If they are the log's {keys}, name them so"
+
+
+def unread_steps(columns: Columns, roles: dict[str, str]) -> Iterator[str]:
+    """For a log that is read as one queue, a notice of what suggests several."""
+    cells = columns.cells.iloc[:50_000]
+    if is_stepwise(columns, roles):
+        yield "its rows look like steps of a journey, and each was counted as a customer. `fit_log` makes their network"
+    elif "activity" in roles and (count := columns.cells[roles["activity"]].nunique()) > 1:
+        yield (
+            f"the {count:,} values of {shown(roles['activity'])} were taken as one queue. For a node each, name it "
+            "with `activity`, and whose step a row is with `case`"
+        )
+    elif "case" in roles and (count := cells[roles["case"]].nunique()) < 0.9 * len(cells):
+        others = [
+            name for name in columns.of_kind(*_NAMES) if name not in roles.values() and cells[name].nunique() < 50
+        ]
+        if steps := [name for name in others if len(cells[[roles["case"], name]].drop_duplicates()) > 1.1 * count]:
+            yield (
+                f"the ids under {shown(roles['case'])} recur, and each row was counted as a customer of one queue. If "
+                f"they are steps of a journey, name their column with `activity`: {listed(steps)}"
+            )
+
+
+def personal_columns(roles: dict[str, str]) -> list[str]:
+    return [name for role, name in roles.items() if role == "case" or (role == "resource" and _names_people(name))]
+
+
+def looks_personal(text: str) -> bool:
+    """Whether it could be a full name or an id, rather than a job or a counter's number."""
+    return len(text) > 3 and bool(re.search(r"[^\W\d]", text) and re.search(r"[\d ]", text))
 
 
 def _names_people(header: str) -> bool:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from qnats.fitting.burstiness import resolution
 from qnats.fitting.keys import LogColumns
 from qnats.fitting.mending import completed, past_midnight, sound
 from qnats.fitting.outcomes import gave_up
-from qnats.fitting.roles import MOMENTS
+from qnats.fitting.roles import MOMENTS, looks_personal, personal_columns
 from qnats.tables.columns import Columns, are_placeholders, listed
 from qnats.tables.headers import has_role, with_role, words
 from qnats.tables.lengths import lengths_in_seconds, stated_unit
@@ -82,6 +83,8 @@ def _names(columns: Columns, roles: dict[str, str], role: str, most: int) -> tup
     if role not in roles:
         return np.full(len(columns.cells), -1), []
     codes, texts = _codes(columns.cells[roles[role]])
+    if len(texts) <= 10 * most:
+        texts = _without_people(columns, roles, role, texts)
     spellings: dict[str, str] = {}
     for code in pd.unique(codes[codes >= 0])[: 10 * most]:
         spellings.setdefault(_spelling(texts[code]), texts[code])
@@ -91,6 +94,23 @@ def _names(columns: Columns, roles: dict[str, str], role: str, most: int) -> tup
         )
     places = {key: place for place, key in enumerate(spellings)}
     return np.array([places.get(_spelling(each), -1) for each in texts] + [-1])[codes], list(spellings.values())
+
+
+def _without_people(columns: Columns, roles: dict[str, str], role: str, texts: list[str]) -> list[str]:
+    """A name that holds someone's own name or id becomes `other`."""
+    holders: dict[str, list[str]] = {}
+    for text in texts:
+        parts = text.split()[:40]
+        for start, length in product(range(len(parts)), (1, 2, 3)):
+            if looks_personal(phrase := " ".join(parts[start : start + length]).strip(".,;:()")) and phrase != text:
+                holders.setdefault(phrase, []).append(text)
+    people = [columns.cells[name] for name in personal_columns(roles)] if holders else []
+    hidden = {text for own in people for phrase in own[own.isin(holders)].unique() for text in holders[phrase]}
+    if hidden:
+        columns.notices.append(
+            f"values of {shown(roles[role])} that hold someone's name or id, {len(hidden):,} in all, became `other`"
+        )
+    return ["other" if text in hidden else text for text in texts]
 
 
 def _spelling(text: str) -> str:

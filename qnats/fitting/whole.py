@@ -15,12 +15,12 @@ from qnats.fitting.flows import counts_by_day, fit_arrivals, priorities, shares,
 from qnats.fitting.journeys import as_stays, journeys
 from qnats.fitting.keys import split_keys
 from qnats.fitting.node_keys import about, customer_keys, node_keys
-from qnats.fitting.roles import MOMENTS, find_roles, is_stepwise
+from qnats.fitting.roles import MOMENTS, find_roles, is_stepwise, unread_times
 from qnats.fitting.service import fit_service
 from qnats.fitting.slots import HOUR, clock_text
 from qnats.fitting.visits import Visits, read_visits
 from qnats.model.network import Network
-from qnats.tables.days import counted_days
+from qnats.tables.days import counted_days, whole_days
 from qnats.tables.keys import Table
 from qnats.tables.reading import Reading
 from qnats.units import DAY, Clock
@@ -72,23 +72,15 @@ def fit_log(log: Any, **keys: Any) -> LogFit:
             raise QnatsError("no column of times was recognized. Name them with `arrival`, `start` and `end`")
         if "activity" in roles and "case" not in roles:
             notices.append("no column tells whose step a row is, so there are no routes. Name it with `case`")
+        notices += unread_times(columns, roles)
         visits = journeys(read_visits(columns, roles, named, table.unit, notices), notices)
         notices[:0] = [*columns.sheet.notices, *columns.notices]
         first = visits.rows.loc[visits.rows["is_first"], "joined"].to_numpy()
         dates = counted_days(np.unique(first // DAY).astype(np.int64), len(first), table.empty_days, notices)
-        dates = _whole_days(first, dates, notices)
-        observed = Observed.of(visits, len(dates) / np.isin(first // DAY, dates).mean())
+        dates = dates[whole_days(counts_by_day(first, dates, HOUR / 4).values, notices)]
+        observed = Observed.of(visits, dates)
         network = Network.model_validate(_document(visits, first, dates, observed, notices))
     return LogFit(network, len(first), len(dates), roles, tuple(notices), observed)
-
-
-def _whole_days(first: Floats, dates: Ints, notices: list[str]) -> Ints:
-    """Without the first and the last, if the log covers only part of them."""
-    is_partial = np.isnan(while_open(counts_by_day(first, dates, HOUR / 4).values, []).sum(axis=1))
-    if len(dates) < 5 or is_partial[1:-1].mean() > 0.1 or not is_partial[[0, -1]].any():
-        return dates
-    notices.append("the log covers only part of its first or last day, which was left out of the arrival rates")
-    return dates[int(is_partial[0]) : len(dates) - is_partial[-1]]
 
 
 def _document(visits: Visits, first: Floats, dates: Ints, observed: Observed, notices: list[str]) -> dict[str, Any]:
@@ -137,7 +129,7 @@ def _with_targets(rows: pd.DataFrame, visits: Visits, notices: list[str]) -> tup
         delays[way := f"on the way to {name}"] = {"servers": "inf", "service_time": service, "routes": {name: 1}}
         targets[is_slow & (rows["next"] == number)] = way
     if delays:
-        notices.append(f"the time between steps is spent at {len(delays)} nodes named `on the way to ...`")
+        notices.append("the time between steps is spent at nodes named `on the way to ...`")
     return rows.assign(target=targets), delays
 
 
@@ -171,7 +163,7 @@ def _flow_keys(rows: pd.DataFrame, dates: Ints, observed: Observed) -> dict[str,
     ended = rows[rows["end"].notna() | (rows["next"] >= 0)] if rows["end"].notna().mean() > 0.9 else rows
     served, first = ended[~ended["gave_up"]], rows[rows["is_first"] & (rows["joined"] // DAY).isin(dates)]
     keys = {
-        "initial": observed.present_at_opening(rows),
+        "initial": observed.usual_number(rows, observed.opening),
         "arrivals": len(first) and fit_arrivals(first, dates),
         "routes": shares(without_cut_journeys(served, served["last_seen"].to_numpy())["target"]),
         "on_abandon": shares(ended.loc[ended["gave_up"], "target"]),

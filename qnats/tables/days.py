@@ -80,3 +80,26 @@ def counted_days(dates: Ints, arrivals: float, policy: str | None, notices: list
     treated = ", and ".join(f"{count:,} {'was' if count == 1 else 'were'} {how}" for count, how in parts if count)
     notices.append(f"of the days with no rows, {treated}. Give `empty_days: count` or `empty_days: skip` to settle it")
     return np.asarray(every[~is_closed])
+
+
+def slot_means(counts: Floats) -> Floats:
+    return np.asarray(np.nansum(counts, axis=0) / np.maximum((~np.isnan(counts)).sum(axis=0), 1))
+
+
+def unlogged(counts: Floats) -> Flags:
+    """Where, in a log's counts[day, slot], a day starts or ends far too quietly to have been logged."""
+    profile, is_off = slot_means(counts), np.zeros(counts.shape, bool)
+    for order in (slice(None), slice(None, None, -1)):
+        before = np.nancumsum(counts[:, order], axis=1) - np.nan_to_num(counts[:, order]) == 0
+        expected = (before & ~(counts[:, order] > 0)) @ profile[order]
+        is_off[:, order] |= before & (expected > max(25, 0.15 * profile.sum()))[:, None]
+    return is_off
+
+
+def whole_days(counts: Floats, notices: list[str]) -> slice:
+    """All days but the first and the last, if the log covers only part of them."""
+    is_partial = np.asarray(unlogged(counts).any(axis=1))
+    if len(counts) < 5 or is_partial[1:-1].mean() > 0.1 or not is_partial[[0, -1]].any():
+        return slice(None)
+    notices.append("the log covers only part of its first or last day, which was left out of the arrival rates")
+    return slice(int(is_partial[0]), len(counts) - is_partial[-1])

@@ -11,11 +11,11 @@ _ROLES = {
     "case": r"\b(case|visit|encounter|episode|trace|journey|ticket|incident|order)\b(?! (type|class|category|status))"
     r"|^(customer|patient|client|caller|call|passenger|person|individual|id|mrn|token)( (id|no|nr|number|name|ref"
     r"|key))?$",
-    "activity": r"\b(activity|step|stage|station|node|task)\b(?! (instance|count|no|number))"
+    "activity": r"\b(activity|step|stage|station|checkpoint|node|task)\b(?! (instance|count|no|number))"
     r"|^(concept name|event( name| type)?|queue|department|service point|location|operation|process)$",
     "arrival": r"\b(arriv\w*|queued|enqueue\w*|enabled?|ready|joined|check ?in|opened|created|entered|entry"
-    rf"|{_QUEUEING})\b",
-    "start": rf"^(?!.*{_QUEUEING}).*\b(start\w*|beg[aiu]n|answered|called|seen|from)\b",
+    rf"|issued|{_QUEUEING})\b|^time in$",
+    "start": rf"^(?!.*{_QUEUEING}).*\b(start\w*|beg[aiu]n|answered|called|picked up|seen|from)\b",
     "end": r"\b(end|ends|ended|finish\w*|complet\w*|stop\w*|exit\w*|depart\w*|closed|resolved|until|left|out|done)\b"
     r"|^to$",
     "duration": rf"\b(aht|duration|(serv\w*|ser|handl\w*|processing|transaction|call|treatment) {_LENGTH}|talk)\b",

@@ -11,7 +11,7 @@ import pandas as pd
 
 from qnats.errors import QnatsError, choices, located, shown
 from qnats.tables.columns import Columns
-from qnats.tables.days import Days, counted_days
+from qnats.tables.days import Days, counted_days, whole_days
 from qnats.tables.headers import folded, has_role
 from qnats.tables.keys import Table
 from qnats.tables.long_form import in_long_form
@@ -233,7 +233,11 @@ class Reading:
         if not is_counted or cycle(self.rows):
             return days
         arrivals = np.nansum(days.values * np.diff(days.edges)) / self.scale
-        return days.on(counted_days(days.dates, arrivals, table.empty_days, self.notices))
+        days = days.on(counted_days(days.dates, arrivals, table.empty_days, self.notices))
+        if self.kind != "log" or (by_weekday and len(days.dates) < 15):  # each weekday must keep a day
+            return days
+        whole = whole_days(days.values * np.diff(days.edges) / self.scale, self.notices)
+        return replace(days, dates=days.dates[whole], values=days.values[whole])
 
     def day_start(self, profile: Profile) -> float:
         """Midnight of the chosen day, which the table must have."""

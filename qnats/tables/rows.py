@@ -12,7 +12,7 @@ from qnats.arrays import Flags, Floats
 from qnats.errors import QnatsError, located, shown
 from qnats.tables.columns import Columns, are_placeholders, twelve_hours
 from qnats.tables.duties import stints
-from qnats.tables.headers import folded, has_role, words
+from qnats.tables.headers import folded, has_role, with_role, words
 from qnats.tables.keys import Table
 from qnats.tables.lengths import time_between, written_lengths
 from qnats.tables.numbers import cell_place, read_numbers
@@ -86,7 +86,7 @@ class RowReader:
         if not rows.is_dated:
             self._check_dates([*times, *named])
         if not needs_values:
-            return self._without_placeholders(rows)
+            return self._without_copies(self._without_placeholders(rows))
         if self.table.kind != "log" and rows.has_times and ENDING.fullmatch(words(times[-1]).removesuffix(" time")):
             rows = self._from_ends(rows, times[-1])
         if self.quantity == "servers":
@@ -119,6 +119,29 @@ class RowReader:
         is_none = are_placeholders(rows.starts) & rows.is_clock
         self.columns.notices.extend(left_out(rows.numbers[is_none], "for dates that are decades from the rest"))
         return rows.only(~is_none)
+
+    def _without_copies(self, rows: Rows) -> Rows:
+        """Identical rows are one customer if they name that one, or a server and the times of service."""
+        columns, has_twin = self.columns, pd.Series(rows.starts).duplicated(keep=False).to_numpy()
+        if self.table.repeats or not has_twin.any():
+            return rows
+        cells = columns.cells
+        names = [
+            name
+            for name in with_role(columns.kinds, "case")
+            if cells[name][:5000].nunique() > min(len(cells), 5000) / 4
+        ]
+        names += (
+            with_role(columns.kinds, "resource")
+            if len(with_role(columns.of_kind("moment", "clock"), "start", "end")) > 1
+            else []
+        )
+        twins, is_copy = cells.loc[rows.numbers[has_twin]], np.zeros(len(has_twin), bool)
+        is_copy[has_twin] = twins.duplicated() & (twins[names].notna() & (twins[names] != "")).any(axis=1)
+        columns.notices.extend(
+            left_out(rows.numbers[is_copy], "as copies of others. To count them, give `repeats: sum`")
+        )
+        return rows.only(~is_copy)
 
     def _from_ends(self, rows: Rows, name: str) -> Rows:
         backwards = np.append(0, -np.diff(rows.starts))  # a day's last interval may end at its own 00:00

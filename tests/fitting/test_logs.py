@@ -199,3 +199,99 @@ def test_no_name_reaches_any_output(log, tmp_path, monkeypatch):
     ]
     assert not any("Patient " in text or "Dr " in text for text in texts)
     assert list(qnats.load("network.yaml").nodes) == NAMES
+
+
+@pytest.fixture(scope="module")
+def triage(log):
+    return log[log["Activity"] == "Triage"].reset_index(drop=True)
+
+
+def daily(fit):
+    return fit.rates @ np.diff(fit.edges)
+
+
+@pytest.mark.parametrize("dropped", [[], ["Case ID"]])
+def test_copied_rows_of_one_step_are_left_out(triage, dropped):
+    twice = pd.concat([triage, triage[::10]], ignore_index=True).drop(columns=dropped)
+    fit = qnats.fit_table(twice)
+    assert daily(fit) == pytest.approx(len(triage) / 60)
+    assert fit.observed.totals["count"].sum() == len(triage)
+    assert "copies" in " ".join(fit.notices)
+    assert daily(qnats.fit_table(twice, repeats="sum")) == pytest.approx(len(twice) / 60)
+
+
+def test_customers_who_only_look_alike_all_count(triage):
+    alike = pd.DataFrame({"Arrival": triage["Arrival"].dt.floor("5min"), "Customer": "retail"})
+    assert daily(qnats.fit_table(alike, kind="log")) == pytest.approx(len(triage) / 60)
+
+
+def test_a_stray_row_is_no_day(triage, tmp_path):
+    week = triage[triage["Arrival"] < MONDAY + pd.Timedelta("7D")]
+    triage[: len(week) + 1].to_csv(file := tmp_path / "log.csv", index=False)
+    assert daily(qnats.fit_table(file)) == pytest.approx(len(week) / 7)
+    arrivals = {"file": str(file), "kind": "log", "average": "day"}
+    network = qnats.Network(
+        time_unit="hour", start="00:00", horizon=24, nodes={"a": {"service_rate": 99, "arrivals": arrivals}}
+    )
+    assert network.stations[0].source.rate.integral(24) == pytest.approx(len(week) / 7)
+
+
+def test_columns_that_were_not_understood_are_named(log):
+    merged = qnats.fit_table(log.rename(columns={"Activity": "Zone"}))
+    assert any("`activity`" in each and "'Zone'" in each for each in merged.notices)
+    assert merged.columns["start"] == "Start"
+    assert any("'Taken on'" in each for each in qnats.fit_log(log.rename(columns={"Start": "Taken on"})).notices)
+
+
+def test_a_step_that_is_named_after_someone_loses_that_name(log):
+    noted = log.assign(Activity=log["Activity"].mask(log.index == 7, f"Ring Ann Lee about {log['Case ID'][3]}."))
+    fit = qnats.fit_log(noted)
+    assert sorted(fit.network.nodes) == sorted([*NAMES, "other"])
+    assert "Ann" not in str(fit.notices)
+
+
+@pytest.fixture(scope="module")
+def round_the_clock():
+    """Three servers from 08:00 and one from 20:00, whose backlog lasts until morning."""
+    ciw.seed(1)
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(3.5)],
+        service_distributions=[ciw.dists.Exponential(3)],
+        number_of_servers=[ciw.Schedule([1, 3, 1], [8, 20, 24])],
+    )
+    (simulation := ciw.Simulation(network)).simulate_until_max_time(24 * 60)
+    times = pd.DataFrame(simulation.get_all_records())[["arrival_date", "service_start_date", "exit_date"]]
+    return times.set_axis(["Arrival", "Start", "End"], axis=1).apply(
+        lambda each: MONDAY + pd.to_timedelta(each, "h").dt.round("s")
+    )
+
+
+def test_a_lone_queue_that_never_empties_starts_with_its_usual_number(round_the_clock):
+    at_midnight = (round_the_clock["End"].dt.date > round_the_clock["Arrival"].dt.date).sum() / 60
+    assert qnats.fit_table(round_the_clock).network.stations[0].initial == round(at_midnight) > 2
+
+
+def test_the_check_lets_the_next_days_servers_come(round_the_clock):
+    fit = qnats.fit_table(round_the_clock)
+    early = fit.network.to_dict() | {"start": "07:00"}
+    late = fit.network.to_dict() | {"start": "12:00"}
+    waits = [fit.check(each).by_hour.set_index("hour")["model_wait"][30] for each in (early, late)]
+    assert waits[0] == pytest.approx(waits[1], rel=0.06)
+
+
+@pytest.mark.parametrize(("header", "keys"), [("Arrival", {}), ("Call time", {"arrival": "Call time"})])
+def test_arrivals_with_lengths_are_a_log(triage, header, keys):
+    seconds = {"Wait (sec)": triage["Start"] - triage["Arrival"], "Talk (sec)": triage["End"] - triage["Start"]}
+    table = pd.DataFrame({header: triage["Arrival"]} | {key: each.dt.total_seconds() for key, each in seconds.items()})
+    assert daily(qnats.fit_table(table, **keys)) == pytest.approx(len(triage) / 60)
+
+
+def test_a_column_that_could_be_counts_is_asked_about(triage):
+    with pytest.raises(qnats.QnatsError, match="which column holds the values"):
+        qnats.fit_table(pd.DataFrame({"Arrival": triage["Arrival"], "Pax": 3, "Duration (sec)": 60}))
+
+
+@pytest.mark.parametrize(("swing", "advice"), [(0, "Chance could"), (0.2, "add `demand_cv")])
+def test_only_a_swing_beyond_chance_is_worth_planning_for(swing, advice, tmp_path):
+    as_log(arrival_times(np.random.default_rng(5), 300, 30, 1, swing)).to_csv(tmp_path / "log.csv", index=False)
+    assert advice in run("fit", tmp_path / "log.csv", "--kind", "log").stdout
