@@ -43,8 +43,10 @@ class Offer:
         if low > high:
             raise QnatsError(f"{shown(name)} has a `min_servers` of {low}, over its `max_servers` of {high}. Lower it")
         lows, highs = np.full(len(rates), low), np.full(len(rates), high)
+        is_endless = has_endless_waits(self.goal, self.network.stations[self.network.index(name)])
+        stays = np.arange(len(rates)) == len(rates) - 1 if is_endless and high else False  # for the last to wait
         if not self.offered:
-            return lows, highs
+            return np.maximum(lows, stays), highs
         covering, label, edges = self.coverings[name], self.network.clock.label, self.goal.edges
         is_open = (rates > 1e-9 * rates.max()) | (covering.covers.any(axis=1) & (low > 1))
         for k in np.flatnonzero(is_open & (covering.most_servers < low))[:1]:
@@ -56,16 +58,14 @@ class Offer:
                 else "customers come, and no shift is on duty. Add one"
             )
             raise QnatsError(f"from {label(edges[k])} to {label(edges[k + 1])} {reason}", ("nodes", name))
-        if not covering.covers[-1].any() and has_endless_waits(
-            self.goal, self.network.stations[self.network.index(name)]
-        ):
+        if not covering.covers[-1].any() and is_endless:
             closing = edges[np.flatnonzero(covering.covers.any(axis=1)).max(initial=-1) + 1]
             raise QnatsError(f"no shift is on duty from {label(closing)} on, so {ENDLESS}", ("nodes", name))
         if covering.nearest(0 * lows, highs) is None:
             raise QnatsError(
                 "the shifts' `min` gives it more than `max_servers`. Lower the one, or raise the other", ("nodes", name)
             )
-        return lows * is_open, np.minimum(highs, covering.most_servers)
+        return np.maximum(lows * is_open, stays), np.minimum(highs, covering.most_servers)
 
     def _limit(self, name: str, key: str, limit: Any, default: int) -> int:
         if isinstance(limit, Mapping):

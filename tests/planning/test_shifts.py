@@ -266,3 +266,12 @@ def test_a_roster_says_whose_figures_it_gives():
     assert "over the whole horizon, at the worst node" in str(roster)
     top, below = roster.plot().axes[:2]
     assert (top.get_title(loc="left"), below.get_ylabel()) == ("a, for the class gold", "mean wait (seconds)")
+
+
+@pytest.mark.parametrize("keys", [{"min_servers": 0}, {"shifts": {"any": {"start": "08:00-12:00", "length": 2}}}])
+def test_a_mean_wait_keeps_a_server_for_the_last_customer(keys):
+    network = desk(6, arrivals=steps([0, 2], [10, 0]))
+    roster = qnats.staff(
+        network, interval=2, wait_mean="2 min", over="horizon", method="simulate", replications=200, **keys
+    )
+    assert roster.servers["a"][-1] == 1
