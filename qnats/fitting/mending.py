@@ -49,7 +49,8 @@ def sound(rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
     }
     for reason, is_flawed in flaws.items():
         notices += left_out(rows["row"][is_flawed], reason)
-    rows = rows.loc[~pd.DataFrame(flaws).any(axis=1)].copy()
+    if (is_flawed := pd.DataFrame(flaws).any(axis=1)).any():
+        rows = rows.loc[~is_flawed].copy()
     if rows.empty:
         raise QnatsError("no row has both an activity and a time. Check the columns that were picked")
     notices += left_out(
