@@ -40,7 +40,7 @@ def mixed(traces: Sequence[NodeTrace], weights: Floats) -> NodeTrace:
         return traces[0]
 
     def total(values: Sequence[Floats]) -> Floats:
-        return np.asarray(np.maximum(np.tensordot(weights, values, 1), 0))
+        return np.asarray(np.maximum(np.einsum("v,v...->...", weights, values), 0))
 
     def by_customers(rates: Sequence[Floats]) -> Floats:
         each = weights[:, None] * (np.array(rates) + 1e-12 * np.max(rates) + 1e-100)

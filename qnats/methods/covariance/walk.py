@@ -65,7 +65,8 @@ class Walk:
             trace = mixed(own, weights)
             self._variances[node], self._swings[node] = trace.present.variance[self._picks], self._swing(own, runs)
             self._keep(node, trace)
-        columns = np.tensordot(weights, covariances, 1)[self._picks].T
+        # Not by BLAS, whose threads would go on spinning on the core that another patch needs.
+        columns = np.einsum("v,vtp->pt", weights, np.array(covariances)[:, self._picks])
         return {
             (patch.nodes[a], patch.nodes[b]): column
             for (a, b), column in zip(patch.pairs.tolist(), columns, strict=True)
