@@ -159,7 +159,9 @@ def _workbook_cells(data: bytes, name: str | None) -> pd.DataFrame:
         raise
     except Exception as error:
         raise QnatsError(f"the workbook cannot be read ({error}). Save it again as .xlsx or .csv") from None
-    return pd.DataFrame(rows, dtype=object).fillna("")
+    width = max(map(len, rows), default=0)
+    _check_size(width, width * len(rows))
+    return pd.DataFrame([row + [""] * (width - len(row)) for row in rows], dtype=object)
 
 
 def _check_size(columns: int, cells: int) -> None:
