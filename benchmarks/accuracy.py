@@ -1,7 +1,7 @@
 """Accuracy of the methods, the fitters and the closure solver."""
 
 import numpy as np
-from helpers import ROOT, error, lone, paper_example, reference_cases, scores
+from helpers import ROOT, de_smits_service, error, lone, paper_example, reference_cases, scores
 from random_networks import random_network
 
 import qnats
@@ -43,14 +43,12 @@ def methods():
 
 def service():
     """Lone nodes with general service, in steady state, against closed forms and published mean waits."""
-    share = (24 + 468**0.5) / 54
-    mixture = {"initial": [share, 1 - share], "rates": [3 * share, 1.5 * (1 - share)], "transitions": [[0, 0, 1]] * 2}
     cases = {
         "M/G/1, lognormal": (0.6, 1, {"mean": 1, "scv": 2, "distribution": "lognormal"}, 2.25),
         "M/E₂/5": (4, 5, {"mean": 1, "scv": 0.5}, 1.69290 / 4),
         "M/D/5": (4, 5, {"mean": 1, "scv": 0}, 1.15624 / 4),
-        "M/H₂/15": (13.5, 15, {"phase_type": mixture}, 1.1161),
-        "E₂/H₂/15": ({"rate": 13.5, "scv": 0.5}, 15, {"phase_type": mixture}, 0.9777),
+        "M/H₂/15": (13.5, 15, de_smits_service(), 1.1161),
+        "E₂/H₂/15": ({"rate": 13.5, "scv": 0.5}, 15, de_smits_service(), 0.9777),
     }
     rows = []
     for name, (arrivals, servers, time, wait) in cases.items():

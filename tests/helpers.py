@@ -34,6 +34,12 @@ def tandem(horizon=10, first=(), second=()):
     return qnats.Network(horizon=horizon, nodes=nodes)
 
 
+def de_smits_service():
+    """The hyperexponential of de Smit (1983), with mean 1."""
+    p = (24 + 468**0.5) / 54
+    return {"phase_type": {"initial": [p, 1 - p], "rates": [3 * p, 1.5 * (1 - p)], "transitions": [[0, 0, 1]] * 2}}
+
+
 def steps(times, values, **more):
     return {"times": times, "values": values, **more}
 

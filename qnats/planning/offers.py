@@ -44,7 +44,8 @@ class Offer:
             raise QnatsError(f"{shown(name)} has a `min_servers` of {low}, over its `max_servers` of {high}. Lower it")
         lows, highs = np.full(len(rates), low), np.full(len(rates), high)
         is_endless = has_endless_waits(self.goal, self.network.stations[self.network.index(name)])
-        stays = np.arange(len(rates)) == len(rates) - 1 if is_endless and high else False  # for the last to wait
+        stays = np.zeros_like(lows)
+        stays[-1] = is_endless and high > 0  # one server, for the last to wait
         if not self.offered:
             return np.maximum(lows, stays), highs
         covering, label, edges = self.coverings[name], self.network.clock.label, self.goal.edges

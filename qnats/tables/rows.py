@@ -122,20 +122,13 @@ class RowReader:
 
     def _without_copies(self, rows: Rows) -> Rows:
         """Identical rows are one customer if they name that one, or a server and the times of service."""
-        columns, has_twin = self.columns, pd.Series(rows.starts).duplicated(keep=False).to_numpy()
-        if self.table.repeats or not has_twin.any():
+        if self.table.repeats or not (has_twin := pd.Series(rows.starts).duplicated(keep=False).to_numpy()).any():
             return rows
-        cells = columns.cells
-        names = [
-            name
-            for name in with_role(columns.kinds, "case")
-            if cells[name][:5000].nunique() > min(len(cells), 5000) / 4
-        ]
-        names += (
-            with_role(columns.kinds, "resource")
-            if len(with_role(columns.of_kind("moment", "clock"), "start", "end")) > 1
-            else []
-        )
+        columns, cells = self.columns, self.columns.cells
+        head = cells.iloc[:5000]
+        names = [name for name in with_role(columns.kinds, "case") if head[name].nunique() > len(head) / 4]
+        if len(with_role(columns.of_kind("moment", "clock"), "start", "end")) > 1:
+            names += with_role(columns.kinds, "resource")
         twins, is_copy = cells.loc[rows.numbers[has_twin]], np.zeros(len(has_twin), bool)
         is_copy[has_twin] = twins.duplicated() & (twins[names].notna() & (twins[names] != "")).any(axis=1)
         columns.notices.extend(

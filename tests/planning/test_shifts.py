@@ -184,7 +184,9 @@ def test_the_command_writes_the_roster_in_every_form(tmp_path, monkeypatch):
     (tmp_path / "shifts.csv").write_text("name,start,length\n=1+1,08:00,8 h\n$\\frac$,10:00,3 h\n")
     flags = "--interval 1h --service-level 80% --wait-target 1min --shifts shifts.csv --shrinkage 25%"
     files = "-o roster.xlsx --schedule people.csv --plot roster.svg --report roster.html"
-    assert "Erlang C: cost" in run("staff", "desk.yaml", *flags.split(), *files.split()).stderr
+    outcome = run("staff", "desk.yaml", *flags.split(), *files.split())
+    assert outcome.exit_code == 0
+    assert "Erlang C: cost" in outcome.stderr
     run("staff", "desk.yaml", *flags.split(), "--schedule", "people.xlsx")
     assert pd.read_excel("people.xlsx")["people"].equals(pd.read_csv("people.csv")["people"])
     book = openpyxl.load_workbook("roster.xlsx")

@@ -75,18 +75,15 @@ class Auto(Decomposition):
                 solution = replace(solution, stages=StagesOnDemand(problem))
             if problem.features and solution.census is None and problem.stay_target is None:
                 solution = replace(solution, census=census_on_demand(problem))
-            noise = noise_warnings(problem, solution) if self._sets_replications(method) else ()
-            notes = [*([failure + warning] if warning else ()), *noise, *solution.warnings]
+            notes = [*([failure + warning] if warning else ()), *solution.warnings]
             return replace(solution, method=method.name, reason=reason, warnings=notes)
         raise AssertionError("the last candidate raises its own error")
 
-    def _sets_replications(self, method: Method) -> bool:
-        return isinstance(method, Simulate) and not (self.replications or self.precision)
-
     def _run(self, method: Method, problem: Problem) -> Solution:
-        if isinstance(method, Simulate) and self._sets_replications(method):
+        if isinstance(method, Simulate) and not (self.replications or self.precision):
             method = method.model_copy(update={"precision": _PRECISION})
-            return method.run_within(problem, PATIENT_EVENTS, AMPLE_REPLICATIONS)
+            solution = method.run_within(problem, PATIENT_EVENTS, AMPLE_REPLICATIONS)
+            return replace(solution, warnings=[*noise_warnings(problem, solution), *solution.warnings])
         return method.run(problem)
 
     def _cause_to_simulate(self, problem: Problem, solution: Solution) -> str | None:

@@ -35,7 +35,7 @@ def _level_errors(problem: Problem, solution: Solution) -> Iterator[tuple[float,
     """Each node's largest binomial error of a service level, with the node and the interval."""
     edges = np.linspace(0, problem.times[-1], _INTERVALS + 1)
     for node in solution.nodes:
-        if node.ledger and node.wait_target is not None and "service_level" in node.metrics:
+        if node.ledger and "service_level" in node.metrics:
             found = summarize(node, edges, ["service_level"])
             count = (found["arrivals"] - found["lost"]) * solution.details["replications"]
             share = (found["service_level"] * count + 1) / (count + 2)  # so that none out of few is no certainty

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import DATA, error, scores, steps, tandem
+from helpers import DATA, de_smits_service, error, scores, steps, tandem
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -37,9 +37,7 @@ def test_me25_and_md5(scv, queue, documented_miss):
 
 
 def test_de_smits_fifteen_servers():
-    p = (24 + 468**0.5) / 54
-    service = {"initial": [p, 1 - p], "rates": [3 * p, 1.5 * (1 - p)], "transitions": [[0, 0, 1], [0, 0, 1]]}
-    node = alone(3000, arrivals=13.5, servers=15, service_time={"phase_type": service})["a"]
+    node = alone(3000, arrivals=13.5, servers=15, service_time=de_smits_service())["a"]
     assert node.mean[-1] == pytest.approx(28.567, rel=0.02)
     assert node.wait_mean[-1] == pytest.approx(1.1161, rel=0.04)
 

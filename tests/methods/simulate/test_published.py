@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import DATA, steps
+from helpers import DATA, de_smits_service, steps
 from numpy.testing import assert_allclose
 
 import qnats
@@ -54,8 +54,7 @@ def test_md5_and_me25(service, queue):
 
 @pytest.mark.parametrize(("scv", "wait", "undelayed"), [(1, 1.1161, 0.3751), (0.5, 0.9777, 0.4099)])
 def test_de_smit(scv, wait, undelayed):
-    p = (24 + 468**0.5) / 54
-    service = {"phase_type": {"initial": [p, 1 - p], "rates": [3 * p, 1.5 * (1 - p)], "transitions": [[0, 0, 1]] * 2}}
+    service = de_smits_service()
     row = settled({"a": {"servers": 15, "arrivals": {"rate": 13.5, "scv": scv}, "service_time": service}}).iloc[0]
     assert agrees(row, "wait_mean", wait, 0.04)
     assert agrees(row, "p_wait", 1 - undelayed)
